@@ -1,0 +1,3 @@
+name: napari-elliptrack
+display_name: Elliptrack
+contributions: {}

@@ -1,0 +1,1 @@
+"""Docks, worker and layers: the only place that imports napari or Qt."""

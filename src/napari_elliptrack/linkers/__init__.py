@@ -1,0 +1,1 @@
+"""Engines that detect first and link afterwards."""

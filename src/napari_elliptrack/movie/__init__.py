@@ -1,0 +1,1 @@
+"""Frames in: files, calibration, masks, noise and background."""

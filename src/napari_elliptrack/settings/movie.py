@@ -1,0 +1,21 @@
+"""Which part of a file is the movie, and how it is calibrated."""
+
+from typing import Literal
+
+from .fields import Auto, Index, Positive, Section, setting
+
+
+class MovieChoice(Section):
+    axes: str = setting(
+        "auto",
+        "Axes",
+        "The order of the axes, such as TCYX, where the file's own is missing or wrong.",
+        "Movie",
+        live=False,
+    )
+    channel: Index | None = setting(None, "Channel", "The channel to track, from 0.", "Movie", live=False)
+    z: Index | Literal["max", "mean"] | None = setting(
+        None, "Z plane", "The plane to track, from 0, or a projection of all of them.", "Movie", live=False
+    )
+    pixel_size: Positive | Auto = setting("auto", "Pixel size", "The width of a pixel.", "Movie", unit="µm")
+    frame_interval: Positive | Auto = setting("auto", "Frame interval", "The time between frames.", "Movie", unit="s")

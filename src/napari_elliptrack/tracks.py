@@ -1,0 +1,132 @@
+"""The result of every engine and reader: a table of points, and the graph between its tracks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import ElliptrackError
+from .settings import Settings
+
+COLUMNS = (
+    "track_id", "t", "y", "x", "semi_major", "semi_minor", "angle", "intensity", "visible", "link_probability",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The size of a pixel and of a frame, where they are known."""
+
+    pixel_size: float | None = None
+    frame_interval: float | None = None
+    z_spacing: float | None = None
+    space_unit: str = "µm"
+    time_unit: str = "s"
+
+
+class Tracks:
+    """Labelled ellipses over time, in pixels and frames. It never changes once made.
+
+    Parameters
+    ----------
+    table
+        One row per point with at least ``track_id, t, y, x``. Missing standard columns become NaN
+        (``visible`` becomes true), and any others, such as ``z``, follow them.
+    graph
+        ``{child: [parents]}``, as in napari.
+    calibration
+        Physical sizes; the table stays in pixels and frames.
+    settings
+        What was asked for.
+    estimates
+        The value used for each setting left at "auto", and whatever else was learned from the movie.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame | None = None,
+        graph: Mapping[int, Sequence[int]] | None = None,
+        *,
+        calibration: Calibration | None = None,
+        settings: Settings | None = None,
+        estimates: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._table = _normalise(pd.DataFrame(columns=COLUMNS[:4]) if table is None else table)
+        self._graph = _known_edges(graph or {}, self._table["track_id"])
+        self._calibration = calibration or Calibration()
+        self._settings = settings
+        self._estimates = dict(estimates or {})
+
+    @property
+    def graph(self) -> dict[int, list[int]]:
+        return {child: list(parents) for child, parents in self._graph.items()}
+
+    @property
+    def calibration(self) -> Calibration:
+        return self._calibration
+
+    @property
+    def settings(self) -> Settings | None:
+        return self._settings
+
+    @property
+    def estimates(self) -> dict[str, Any]:
+        return dict(self._estimates)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Return one row per point, sorted by track and frame."""
+        return self._table.copy()
+
+    def replace(self, **changes: Any) -> "Tracks":
+        """Return a copy with some of the constructor's arguments changed."""
+        names = ("table", "graph", "calibration", "settings", "estimates")
+        return Tracks(**({name: getattr(self, f"_{name}") for name in names} | changes))
+
+    def __len__(self) -> int:
+        """The number of tracks."""
+        return int(self._table["track_id"].nunique())
+
+    def __repr__(self) -> str:
+        return f"<Tracks: {len(self)} tracks, {len(self._table)} points>"
+
+
+def _normalise(table: pd.DataFrame) -> pd.DataFrame:
+    if missing := [name for name in COLUMNS[:4] if name not in table]:
+        raise ElliptrackError(f"The table has no column {missing[0]!r}: give it track_id, t, y and x.")
+    columns: dict[Any, Any] = {name: _numbers(table, name) for name in COLUMNS}
+    for name in COLUMNS[:4]:
+        if not np.isfinite(columns[name]).all():
+            raise ElliptrackError(f"The column {name!r} has empty or infinite values: fill in or remove those rows.")
+    for name in COLUMNS[:2]:
+        if (columns[name] % 1).any():
+            raise ElliptrackError(f"The column {name!r} has fractions: use whole numbers.")
+        columns[name] = columns[name].astype(np.int64)
+    if (columns["t"] < 0).any():
+        raise ElliptrackError("The column 't' has negative frames: count them from 0.")
+    columns["visible"] = columns["visible"] != 0
+    columns |= {name: table[name].array for name in table if name not in COLUMNS}
+    order = np.lexsort((columns["t"], columns["track_id"]))
+    ids, frames = columns["track_id"][order], columns["t"][order]
+    if len(twice := np.flatnonzero((np.diff(ids) == 0) & (np.diff(frames) == 0))):
+        raise ElliptrackError(
+            f"Track {ids[twice[0]]} has two points in frame {frames[twice[0]]}: give one of them another track id."
+        )
+    return pd.DataFrame({name: values[order] for name, values in columns.items()})
+
+
+def _numbers(table: pd.DataFrame, name: str) -> np.ndarray:
+    if name not in table:
+        return np.full(len(table), np.nan)
+    try:
+        return table[name].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise ElliptrackError(f"The column {name!r} holds text: replace it with numbers.") from None
+
+
+def _known_edges(graph: Mapping[int, Sequence[int]], ids: pd.Series) -> dict[int, tuple[int, ...]]:
+    """Drop edges to tracks that are not in the table, so that any selection of rows stays valid."""
+    known = set(ids.unique().tolist()) if graph else set()
+    edges = {int(child): tuple(int(p) for p in parents if p in known) for child, parents in graph.items()}
+    return {child: parents for child, parents in edges.items() if child in known and parents}
