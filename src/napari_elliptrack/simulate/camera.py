@@ -1,0 +1,70 @@
+"""From true ellipses to noisy frames."""
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from ..tracks import Tracks
+from .flow import Flow
+from .scene import Scene
+
+
+class Film:
+    """Draws any frame on its own, so that a long movie need never be in memory."""
+
+    def __init__(self, scene: Scene, truth: Tracks) -> None:
+        self._scene, self._flow, self._shape = scene, Flow(scene), (scene.height, scene.width)
+        table = truth.to_dataframe()
+        self._points = table[table["visible"]].sort_values("t", kind="stable")
+        self._starts = np.searchsorted(self._points["t"], np.arange(scene.frames + 1))
+        random = np.random.default_rng([scene.seed, 2])
+        self._hot = random.integers(scene.height * scene.width, size=scene.hot_pixels)
+        self._hot_photons = scene.peak_photons * random.uniform(2, 6, scene.hot_pixels)
+        self._texture = np.ones(self._shape)
+        if scene.texture:
+            relief = ndimage.gaussian_filter(random.normal(size=self._shape), scene.texture_size / 2, mode="wrap")
+            self._texture = np.exp(scene.texture * (relief - relief.mean()) / relief.std())
+
+    def photons(self, t: int) -> np.ndarray:
+        """The expected light of frame t."""
+        scene = self._scene
+        objects = _draw(self._points.iloc[self._starts[t] : self._starts[t + 1]], scene.shape, self._shape) / scene.gain
+        background = scene.background_photons * scene.light_left(t) * self._texture_at(t)
+        return background + objects if scene.polarity == "bright" else np.maximum(background - objects, 0)
+
+    def frame(self, t: int) -> np.ndarray:
+        scene, random = self._scene, np.random.default_rng([self._scene.seed, 3, t])
+        light = self.photons(t)
+        light.flat[self._hot] += self._hot_photons
+        counts = random.poisson(light) + (random.normal(0, scene.read_noise, self._shape) if scene.read_noise else 0)
+        return np.clip(np.rint(scene.offset + scene.gain * counts), 0, 65535).astype(np.uint16)
+
+    def _texture_at(self, t: int) -> np.ndarray:
+        if not self._scene.texture or not (self._scene.flow or self._flow.drift.any()):
+            return self._texture
+        pixels = np.moveaxis(np.indices(self._shape), 0, -1)
+        at_rest = pixels - self._flow.sway(pixels - self._flow.sway(pixels, t), t) - t * self._flow.drift
+        return ndimage.map_coordinates(self._texture, np.moveaxis(at_rest, -1, 0), order=1, mode="grid-wrap")
+
+
+def _draw(points: pd.DataFrame, look: str, shape: tuple[int, int]) -> np.ndarray:
+    image = np.zeros(shape)
+    names = ["y", "x", "semi_major", "semi_minor", "heading" if "heading" in points else "angle", "intensity"]
+    for y, x, major, minor, angle, peak in points[names].to_numpy():
+        reach = (10 if look == "comet" else 3.5) * major
+        rows = slice(max(int(y - reach), 0), min(int(y + reach) + 2, shape[0]))
+        columns = slice(max(int(x - reach), 0), min(int(x + reach) + 2, shape[1]))
+        down, right = np.arange(rows.start, rows.stop)[:, None] - y, np.arange(columns.start, columns.stop) - x
+        along, across = right * np.cos(angle) + down * np.sin(angle), down * np.cos(angle) - right * np.sin(angle)
+        image[rows, columns] += peak * np.exp2(-_halvings(look, along, across, major, minor))
+    return image
+
+
+def _halvings(look: str, along: np.ndarray, across: np.ndarray, major: float, minor: float) -> np.ndarray:
+    """How often the peak has halved: once on the outline."""
+    if look == "comet":  # a round head and an exponential tail, 2 * major long at half the peak
+        return np.where(along > 0, (along / minor) ** 2, -along / (2 * major - minor)) + (across / minor) ** 2
+    squared_radius = (along / major) ** 2 + (across / minor) ** 2
+    if look == "ring":
+        return ((np.sqrt(squared_radius) - 0.65) / 0.35) ** 2
+    return np.minimum(squared_radius**4, 100) if look == "flat" else squared_radius
