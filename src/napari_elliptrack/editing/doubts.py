@@ -1,0 +1,82 @@
+"""The links most worth a look, and what else each might have been."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..constraints import Spot
+from ..engine import Alternative
+from ..tracks import Tracks
+from .draft import NONE, Draft
+from .edits import Point
+
+MOST_CHOICES = 5
+FRAMES_BACK = 3  # how long ago a track may have ended and still be offered
+
+
+class Choice(NamedTuple):
+    """What may come before a point; `before` is None for "the track starts here"."""
+
+    before: Spot | None
+    track_id: int | None  # None where the tracks have no such point
+    probability: float | None  # None where no engine has said
+    current: bool = False
+
+
+def doubtful_links(tracks: Tracks, below: float = 0.95) -> pd.DataFrame:
+    """Return ``track_id, t, link_probability`` of each link less sure than `below`, the least sure first.
+
+    A link across dark frames counts once, at the point where the object is seen again.
+    """
+    table = tracks.to_dataframe()
+    seen, ids = table["visible"].to_numpy(), table["track_id"].to_numpy()
+    rows = np.flatnonzero(seen)
+    if not len(rows):
+        return table.loc[[], ["track_id", "t", "link_probability"]]
+    least = np.fmin.reduceat(table["link_probability"].to_numpy()[: rows[-1] + 1], np.r_[0, rows[:-1] + 1])
+    linked = np.r_[False, np.diff(ids[rows]) == 0]
+    links = table.loc[rows, ["track_id", "t"]].assign(link_probability=least)
+    return links[linked & (least < below)].sort_values("link_probability", kind="stable").reset_index(drop=True)
+
+
+def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = None) -> list[Choice]:
+    """The present link into a point, then the sampler's alternatives or, without them, the nearest points."""
+    draft = Draft(tracks)
+    row = draft.row(*at)
+    present = int(draft.before[row])
+    while present != NONE and not draft.visible[present]:
+        present = int(draft.before[present])
+    offers = _from_sampler(draft, alternatives) if alternatives else _nearby(draft, row)
+    found = []
+    if present != NONE:
+        probability = float(draft.probability[row])
+        known = None if np.isnan(probability) else probability
+        found.append(Choice(draft.spot(present), at.track_id, known, current=True))
+    others = [choice for other, choice in offers if other != present or other == NONE]
+    starts = [choice for choice in others if choice.before is None] or [Choice(None, None, None)]
+    return [*found, *[choice for choice in others if choice.before is not None][: MOST_CHOICES - 2], starts[0]]
+
+
+def _from_sampler(draft: Draft, alternatives: list[Alternative]) -> list[tuple[int, Choice]]:
+    rows = draft.match(option.before for option in alternatives if option.before is not None)
+    offers = []
+    for before, probability in sorted(alternatives, key=lambda option: -option.probability):
+        if before in rows:
+            offers.append((rows[before], Choice(draft.spot(rows[before]), int(draft.ids[rows[before]]), probability)))
+        else:
+            offers.append((NONE, Choice(before, None, probability)))
+    return offers
+
+
+def _nearby(draft: Draft, row: int) -> list[tuple[int, Choice]]:
+    """Points of the frame before, and recent ends of tracks, no further off than the movie's long steps."""
+    t, linked = draft.t[row], np.flatnonzero(draft.before != NONE)
+    rows = np.concatenate([draft.in_frame(t - back) for back in range(1, FRAMES_BACK + 1)])
+    rows = rows[draft.visible[rows] & ((draft.t[rows] == t - 1) | (draft.after[rows] == NONE))]
+    place = draft.ellipses[:, :2]
+    steps = np.hypot(*(place[linked] - place[draft.before[linked]]).T)
+    limit = 3 * max(np.quantile(steps, 0.95) if len(steps) else np.inf, draft.spot(row).semi_major)
+    distance = np.hypot(*(place[rows] - place[row]).T)
+    near = rows[np.argsort(distance)][np.sort(distance) <= limit].tolist()
+    return [(other, Choice(draft.spot(other), int(draft.ids[other]), None)) for other in near]

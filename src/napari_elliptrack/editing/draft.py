@@ -1,0 +1,191 @@
+"""Tracks as a doubly linked list of points, in which a cut or a join costs nothing."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+from ..constraints import Spot
+from ..errors import ElliptrackError
+from ..tracks import Tracks
+
+NONE = -1
+SHAPE = ["semi_major", "semi_minor", "angle"]
+UNKNOWN_RADIUS = 2.0  # px, for points that come without a size
+LEAST_REACH = 1.0  # px: even the smallest ellipse owns the pixels next to its centre
+
+
+def typical_radius(table: pd.DataFrame) -> float:
+    sizes = table["semi_major"].dropna()
+    return float(sizes.median()) if len(sizes) else UNKNOWN_RADIUS
+
+
+def reach(spot: Spot, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """How far points are from the spot's centre, where 1 is its outline."""
+    dy, dx = y - spot.y, x - spot.x
+    sin, cos = np.sin(spot.angle), np.cos(spot.angle)
+    return np.hypot(
+        (dx * cos + dy * sin) / max(spot.semi_major, LEAST_REACH),
+        (dy * cos - dx * sin) / max(spot.semi_minor, LEAST_REACH),
+    )
+
+
+class Draft:
+    """A mutable copy of some tracks. A point is a row number, which never changes."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self._tracks = tracks
+        self._table = table = tracks.to_dataframe()
+        self._radius = typical_radius(table)
+        self.ids, self.t = table["track_id"].to_numpy(copy=True), table["t"].to_numpy(copy=True)
+        self.ellipses = table[["y", "x", *SHAPE]].to_numpy(copy=True)
+        self.visible = table["visible"].to_numpy(copy=True)
+        self.probability = table["link_probability"].to_numpy(copy=True)
+        self.alive = np.ones(len(table), bool)
+        self.before, self.after = np.full(len(table), NONE), np.full(len(table), NONE)
+        linked = np.flatnonzero(np.diff(self.ids) == 0)
+        self.after[linked], self.before[linked + 1] = linked + 1, linked
+        self.branches = {
+            (int(np.searchsorted(self.ids, parent, "right")) - 1, int(np.searchsorted(self.ids, child)))
+            for child, parents in tracks.graph.items()
+            for parent in parents
+        }
+        self.pinned: set[int] = set()
+        self._by_frame = np.argsort(self.t, kind="stable")
+        self._frames = self.t[self._by_frame]
+
+    def row(self, track_id: int, t: int) -> int:
+        rows = self.in_frame(t)
+        rows = rows[self.ids[rows] == track_id]
+        if not len(rows):
+            raise ElliptrackError(f"Track {track_id} has no point in frame {t}: choose one of its points.")
+        return int(rows[0])
+
+    def in_frame(self, t: int) -> np.ndarray:
+        start, stop = np.searchsorted(self._frames, [t, t + 1])
+        first_new = len(self._table)
+        rows = np.concatenate([self._by_frame[start:stop], first_new + np.flatnonzero(self.t[first_new:] == t)])
+        return rows[self.alive[rows]]
+
+    def spot(self, row: int) -> Spot:
+        y, x, major, minor, angle = self.ellipses[row].tolist()
+        major = self._radius if np.isnan(major) else major
+        return Spot(int(self.t[row]), y, x, major, major if np.isnan(minor) else minor, 0 if np.isnan(angle) else angle)
+
+    def inside(self, spot: Spot) -> list[int]:
+        rows = self.in_frame(spot.t)
+        return rows[reach(spot, *self.ellipses[rows, :2].T) <= 1].tolist()
+
+    def match(self, spots: Iterable[Spot]) -> dict[Spot, int]:
+        """Give each spot a point of its own that lies inside it, where there is one."""
+        by_frame = defaultdict(list)
+        for spot in dict.fromkeys(spots):
+            by_frame[spot.t].append(spot)
+        found = {}
+        for t, wanted in by_frame.items():
+            rows = self.in_frame(t)
+            distance = np.array([reach(spot, *self.ellipses[rows, :2].T) for spot in wanted])
+            cost = np.where(distance == 0, -2.0, np.minimum(distance, 1.01))  # a point exactly there is never traded
+            for i, j in zip(*linear_sum_assignment(cost), strict=True):
+                if distance[i, j] <= 1:
+                    found[wanted[i]] = int(rows[j])
+        return found
+
+    def following(self, row: int, until: int) -> Iterator[int]:
+        """The later points of this one's track, up to and including a frame."""
+        while (row := int(self.after[row])) != NONE and self.t[row] <= until:
+            yield row
+
+    def insert(self, spots: list[Spot]) -> list[int]:
+        """Add points that belong to no track yet."""
+        count, first = len(spots), len(self.t)
+        self.t = np.append(self.t, np.array([spot.t for spot in spots], np.int64))
+        self.ellipses = np.vstack([self.ellipses, np.reshape([spot[1:] for spot in spots], (count, 5))])
+        blank = {"ids": NONE, "before": NONE, "after": NONE, "visible": True, "alive": True, "probability": np.nan}
+        for name, value in blank.items():
+            setattr(self, name, np.append(getattr(self, name), np.full(count, value)))
+        return list(range(first, first + count))
+
+    def place(self, row: int, spot: Spot) -> None:
+        if self.spot(row) != spot:  # otherwise a size that was unknown stays so
+            self.ellipses[row] = spot[1:]
+        self.visible[row] = True
+
+    def remove(self, row: int) -> None:
+        """Take a point out; its track goes on across the gap and keeps its branches."""
+        before, after = int(self.before[row]), int(self.after[row])
+        if before != NONE:
+            self.after[before] = after
+        if after != NONE:
+            self.before[after], self.probability[after] = before, np.nan
+        if NONE in (before, after):
+            moved = ((before if a == row else a, after if b == row else b) for a, b in self.branches)
+            self.branches = {pair for pair in moved if NONE not in pair}
+        self.alive[row], self.before[row], self.after[row] = False, NONE, NONE
+        self.pinned.discard(row)
+
+    def end_at(self, row: int) -> None:
+        """Make this the last point of its track, and drop the dark points that led on from it."""
+        while (after := int(self.after[row])) != NONE and not self.visible[after]:
+            self.remove(after)
+        if after != NONE:
+            self.after[row], self.before[after], self.probability[after] = NONE, NONE, np.nan
+
+    def start_at(self, row: int) -> None:
+        """Make this the first point of its track, and drop the dark points that led up to it."""
+        while (before := int(self.before[row])) != NONE and not self.visible[before]:
+            self.remove(before)
+        if before != NONE:
+            self.end_at(before)
+
+    def link(self, first: int, second: int) -> None:
+        """Put two points in one track, at the cost of whatever links stand in the way."""
+        if second not in self.following(first, self.t[second]):
+            self.end_at(first)
+            self.start_at(second)
+            self.branches = {(a, b) for a, b in self.branches if a != first and b != second}
+            self.after[first], self.before[second] = second, first
+        self.probability[list(self.following(first, self.t[second]))] = 1.0
+
+    def branch(self, parent: int, child: int) -> None:
+        self.end_at(parent)
+        self.start_at(child)
+        self.branches.add((parent, child))
+        self.probability[child] = 1.0
+
+    def next_pinned(self, row: int, until: int) -> int:
+        return next((later for later in self.following(row, until) if later in self.pinned), NONE)
+
+    def finish(self) -> Tracks:
+        ids = self._labels()
+        table = self._table.reindex(range(len(ids)))
+        if "z" in table and len(table) > len(self._table):
+            table["z"] = self._depths(table["z"], ids)
+        table[["y", "x", *SHAPE]] = self.ellipses
+        table = table.assign(track_id=ids, t=self.t, visible=self.visible, link_probability=self.probability)
+        graph = defaultdict(list)
+        for parent, child in sorted(self.branches):
+            graph[int(ids[child])].append(int(ids[parent]))
+        return self._tracks.replace(table=table[self.alive], graph=graph)
+
+    def _labels(self) -> np.ndarray:
+        """Each id stays with the earliest piece of its track; other pieces get new ones."""
+        head = np.where(self.before == NONE, np.arange(len(self.t)), self.before)
+        while (head != (further := head[head])).any():
+            head = further
+        known = self._by_frame[self.alive[self._by_frame]]
+        firsts = known[np.sort(np.unique(head[known], return_index=True)[1])]
+        keepers = firsts[np.unique(self.ids[firsts], return_index=True)[1]]
+        labels = np.zeros(len(head), np.int64)
+        labels[head[keepers]] = self.ids[keepers]
+        unnamed = np.setdiff1d(head[self.alive], head[keepers])
+        labels[unnamed] = self.ids.max(initial=0) + 1 + np.arange(len(unnamed))
+        return labels[head]
+
+    def _depths(self, z: pd.Series, ids: np.ndarray) -> pd.Series:
+        """A point drawn in the plane takes the depth of its neighbour in the track."""
+        order = np.argsort(self.t, kind="stable")
+        filled = z.iloc[order].groupby(ids[order]).ffill().groupby(ids[order]).bfill()
+        return filled.sort_index().fillna(z.median()).fillna(0.0)
