@@ -1,6 +1,9 @@
 """Any movie, as (t, y, x) frames that are read when asked for."""
 
-from dataclasses import dataclass, field
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,12 @@ import numpy as np
 from ..errors import ElliptrackError
 from ..settings import Settings
 from ..tracks import Calibration
+from ..units import overridden
+from .axes import axes_of_array, channel_names, grey_frames, with_time
+from .readers import open_stack
+from .stack import Stack
+
+_FINGERPRINT_PIXELS = 2**26
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,8 @@ class Movie:
     data: Any  # (t, y, x), with `shape`, `dtype` and slicing
     calibration: Calibration = field(default_factory=Calibration)
     path: Path | None = None
+    channels: tuple[str, ...] = ("",)  # a name, which may be empty, for each channel or colour of the source
+    read_channel: Callable[[int], Any] | None = field(default=None, repr=False, compare=False)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -23,13 +34,61 @@ class Movie:
         return frames, height, width
 
     def read(self, t: slice = slice(None), y: slice = slice(None), x: slice = slice(None)) -> np.ndarray:
-        return np.asarray(self.data[t, y, x])
+        frames = np.asarray(self.data[t, y, x])
+        return frames.astype(frames.dtype.newbyteorder("="), copy=False)
+
+    def channel(self, index: int) -> "Movie":
+        """The same frames and plane in another of `channels`."""
+        return replace(self, data=self.read_channel(index)) if self.read_channel else self
+
+    def fingerprint(self) -> str:
+        """A digest of the shape and the grey values: of every frame, or of evenly spaced ones in a large movie."""
+        frames, height, width = self.shape
+        digest = hashlib.sha256(f"{frames} {height} {width}".encode())
+        count = min(frames, max(2, _FINGERPRINT_PIXELS // (height * width)))
+        for i in range(count):
+            t = i * (frames - 1) // max(count - 1, 1)
+            digest.update(self.read(slice(t, t + 1)).astype("<f4").tobytes())
+        return digest.hexdigest()
 
 
 def open_movie(source: Any, settings: Settings | None = None) -> Movie:
-    """Open an array, a lazy array or a `Movie`."""
+    """Open a file, folder or pattern, an array or lazy array of any axes, or a `Movie`. No frames are kept."""
+    settings = settings or Settings()
     if isinstance(source, Movie):
-        return source
-    if len(source.shape) != 3 or source.shape[0] < 2:
-        raise ElliptrackError(f"The movie has shape {source.shape}: give two or more frames, as (t, y, x).")
-    return Movie(source)
+        return replace(source, calibration=overridden(source.calibration, settings))
+    path = Path(source).expanduser() if isinstance(source, str | os.PathLike) else None
+    name = path or "The movie"
+    stack = with_time(open_stack(path, settings.series) if path else _stack_of_array(source), settings, name)
+    if np.dtype(stack.data.dtype).kind not in "buif":
+        raise ElliptrackError(f"{name} holds values of type {stack.data.dtype}: give real numbers.")
+    return Movie(
+        grey_frames(stack, settings, name),
+        overridden(stack.calibration, settings),
+        path,
+        channel_names(stack),
+        _ChannelReader(stack, settings, name),
+    )
+
+
+@dataclass(frozen=True)
+class _ChannelReader:
+    stack: Stack
+    settings: Settings
+    name: object
+
+    def __call__(self, index: int) -> Any:
+        return grey_frames(self.stack, self.settings.replace(channel=index), self.name)
+
+
+def _stack_of_array(source: Any) -> Stack:
+    if isinstance(source, list | tuple):
+        frames = [np.asarray(frame) for frame in source]
+        if len({frame.shape for frame in frames}) > 1:
+            raise ElliptrackError("The frames are of unequal size: crop or pad them to one size.")
+        source = np.asarray(frames)
+    if not (hasattr(source, "shape") and hasattr(source, "dtype")):
+        raise ElliptrackError(f"A {type(source).__name__} is not a movie: give a (t, y, x) array or a path.")
+    if np.ma.isMaskedArray(source):
+        source = source.astype(np.result_type(source.dtype, np.float32)).filled(np.nan)
+    return Stack(source, axes_of_array(source))

@@ -13,6 +13,9 @@ class MovieChoice(Section):
         "Movie",
         live=False,
     )
+    series: Index | None = setting(
+        None, "Series", "The series, scene or stage position to track, from 0.", "Movie", live=False
+    )
     channel: Index | None = setting(None, "Channel", "The channel to track, from 0.", "Movie", live=False)
     z: Index | Literal["max", "mean"] | None = setting(
         None, "Z plane", "The plane to track, from 0, or a projection of all of them.", "Movie", live=False

@@ -1,0 +1,125 @@
+"""Which axis is time, and how the others are reduced to one grey plane."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import ElliptrackError
+from ..reading import notify
+from ..settings import Settings
+from .stack import LazyArray, Stack, choose
+
+_COLOURS = ("red", "green", "blue")
+_MOST_CHANNELS = 5  # more than this, in a file with no other axis, are frames saved under the wrong name
+_DIMENSIONS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X", "s": "S"}
+
+
+def axis_letters(names: Any) -> str:
+    return "".join(_DIMENSIONS.get(str(name).lower(), "Q") for name in names)
+
+
+def axes_of_array(array: Any) -> str:
+    """What an array's own dimension names (as in xarray) or its shape say about its axes."""
+    named = axis_letters(getattr(array, "dims", ()))
+    if "Y" in named and "X" in named:
+        return named
+    shape = array.shape
+    coloured = len(shape) >= 3 and shape[-1] in (3, 4) and shape[-2] > 8
+    plane = "YXS" if coloured or (len(shape) > 3 and shape[-1] == 1) else "YX"
+    return ("Q" * len(shape) + plane)[-len(shape) :] if shape else ""
+
+
+def with_time(stack: Stack, settings: Settings, name: object) -> Stack:
+    """The stack with the user's order of axes, or its own, and exactly one axis of time."""
+    shape = tuple(stack.data.shape)
+    if len(shape) < 2 or 0 in shape:
+        raise ElliptrackError(f"{name} has shape {shape}: give two or more frames, as (t, y, x).")
+    typed = settings.axes != "auto"
+    axes = _typed_axes(settings.axes, stack, name) if typed else stack.axes
+    axes = "".join("1" if size == 1 and axis not in "YX" else axis for axis, size in zip(axes, shape, strict=True))
+    if "T" not in axes and not typed:
+        axes = _infer_time(axes, shape, settings, name)
+    if "Q" in axes or any(axes.count(axis) > 1 for axis in "TZCYXSP"):
+        example = ("PTZC" if len(shape) > 5 else "TZC"[: len(shape) - 2]) + "YX"
+        raise ElliptrackError(
+            f"{name} has shape {shape}, and does not say which axis is which: set axes (--axes) to their order, "
+            f"such as {example}, from T (time), Z, C (channel), Y, X and S (RGB)."
+        )
+    if "T" not in axes:
+        remedy = f", or set axes (--axes) if one of {stack.axes} {shape} is time" if set(axes) & set("ZCP") else ""
+        raise ElliptrackError(f"{name} is a single image: give a stack or a folder of two or more frames{remedy}.")
+    calibration = stack.calibration if "Z" in axes else replace(stack.calibration, z_spacing=None)
+    return replace(stack, axes=axes, calibration=calibration)
+
+
+def _typed_axes(typed: str, stack: Stack, name: object) -> str:
+    axes = typed.strip().upper()
+    if stack.axes.endswith("S") and len(axes) == len(stack.axes) - 1 and "S" not in axes:
+        axes += "S"
+    if len(axes) != len(stack.axes) or len(set(axes)) != len(axes) or not set("TYX") <= set(axes) <= set("TZCYXSP"):
+        raise ElliptrackError(
+            f"The axes {typed!r} do not fit {name}, of shape {tuple(stack.data.shape)}: give one letter for each "
+            "axis, T, Y and X once, and Z, C (channel), S (RGB) or P (position) for the rest."
+        )
+    return axes
+
+
+def _infer_time(axes: str, shape: tuple[int, ...], settings: Settings, name: object) -> str:
+    if "Q" in axes:
+        return axes.replace("Q", "T") if axes.count("Q") == 1 else axes
+    for axis, what, chosen, least in (
+        ("Z", "slices", settings.z, 1),
+        ("C", "channels", settings.channel, _MOST_CHANNELS),
+    ):
+        if axis in axes and chosen is None and (count := shape[axes.index(axis)]) > least:
+            notify(f"{name} has no time axis: its {count} {what} are taken as frames. Set axes (--axes) to say so.")
+            return axes.replace(axis, "T")
+    return axes
+
+
+def channel_names(stack: Stack) -> tuple[str, ...]:
+    """One name, which may be empty, for each channel or colour."""
+    sizes = dict(zip(stack.axes, stack.data.shape, strict=True))
+    if "C" not in sizes:
+        return _COLOURS if sizes.get("S", 0) >= 3 else ("",)
+    return stack.channel_names if len(stack.channel_names) == sizes["C"] else ("",) * sizes["C"]
+
+
+def grey_frames(stack: Stack, settings: Settings, name: object) -> Any:
+    """The (t, y, x) frames of the chosen position, channel and plane of a stack from `with_time`."""
+    axes, data = stack.axes, stack.data
+    sizes = dict(zip(axes, data.shape, strict=True))
+    index: dict[str, Any] = {"1": 0, "Y": slice(None), "X": slice(None)}
+    if "P" in sizes:
+        index["P"] = choose("series", settings.series, [""] * sizes["P"], name)
+    index["S"] = slice(3) if sizes.get("S", 0) >= 3 else 0  # never alpha
+    if "C" in sizes or settings.channel is not None:
+        channel = choose("channel", settings.channel, channel_names(stack), name)
+        index["C" if "C" in sizes else "S"] = channel
+    index["Z"] = _planes(sizes.get("Z", 1), settings.z, name)
+    if axes == "TYX":
+        return data
+    kept = [axis for axis in axes if axis != "T" and isinstance(index[axis], slice)]
+    order = sorted(range(len(kept)), key=lambda i: "ZYXS".index(kept[i]))
+    averaged = "S" in kept or ("Z" in kept and settings.z == "mean")
+    dtype = np.result_type(data.dtype, np.float32) if averaged else data.dtype
+
+    def read_frame(t: int) -> np.ndarray:
+        frame = np.asarray(data[tuple(t if axis == "T" else index[axis] for axis in axes)]).transpose(order)
+        if "S" in kept:
+            frame = sum(frame[..., colour].astype(dtype) for colour in range(3)) / 3
+        if "Z" in kept:
+            frame = frame.mean(0, dtype) if settings.z == "mean" else np.fmax.reduce(frame, 0)
+        return frame
+
+    return LazyArray([sizes["T"]], [sizes["Y"], sizes["X"]], dtype, read_frame)
+
+
+def _planes(count: int, z: int | str | None, name: object) -> int | slice:
+    if isinstance(z, str):
+        return slice(None)
+    if (z is None and count > 1) or (z or 0) >= count:
+        cause = f"{count} z planes" if z is None else f"no z plane {z}"
+        raise ElliptrackError(f"{name} has {cause}: set z (--z) to a plane from 0 to {count - 1}, or to max or mean.")
+    return z or 0
