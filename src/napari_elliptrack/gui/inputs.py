@@ -1,0 +1,121 @@
+"""What a run reads from layers: the movie and its axes, or detections to link."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer, Points
+
+from ..errors import ElliptrackError
+from ..movie.axes import axis_letters
+from ..movie.source import Movie, open_movie
+from ..settings import Settings
+from ..tracks import Calibration
+from .convert import ABOUT, calibration_of
+
+_MOST_CHANNELS = 4
+
+
+def can_track(layer: Layer) -> bool:
+    if isinstance(layer, Image):
+        return 3 <= layer.ndim <= 6
+    return isinstance(layer, Points | Labels) and layer.ndim in (3, 4)
+
+
+def full_resolution(layer: Image | Labels) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def leading_axes(layer: Layer, settings: Settings) -> str:
+    """A letter for each axis before y and x: the user's choice where it fits the layer, or else a guess."""
+    if not isinstance(layer, Image) or layer.ndim == 3:
+        return "TZ"[: layer.ndim - 2]
+    typed = settings.axes.upper().removesuffix("S")
+    if (
+        len(set(typed)) == len(typed) == layer.ndim
+        and typed.endswith("YX")
+        and set("T") <= set(typed[:-2]) <= set("TZCP")
+    ):
+        return typed[:-2]
+    letters = list(axis_letters(layer.axis_labels[:-2]))
+    letters = [a if a in "TZC" and letters.count(a) == 1 else "" for a in letters]
+    sizes = full_resolution(layer).shape[: len(letters)]
+    for axis in sorted(range(len(letters)), key=lambda axis: sizes[axis] <= _MOST_CHANNELS):
+        order = "TCZP" if sizes[axis] <= _MOST_CHANNELS else "TZCP"
+        letters[axis] = letters[axis] or next(letter for letter in order if letter not in letters)
+    if "T" not in letters:
+        letters[int(np.argmax(sizes))] = "T"
+    return "".join(letters)
+
+
+def fitted(settings: Settings, layer: Layer) -> Settings:
+    """The settings, with a choice of axes, channel and plane that this layer has."""
+    if not isinstance(layer, Image):
+        return settings
+    leading = leading_axes(layer, settings)
+    shape = full_resolution(layer).shape
+    sizes = {"C": 3 * layer.rgb} | dict(zip(leading, shape, strict=False))
+
+    def within(index: Any, axis: str, otherwise: Any) -> Any:
+        if axis not in leading:
+            otherwise = None
+        fits = sizes.get(axis) and (isinstance(index, str) or (index is not None and index < sizes[axis]))
+        return index if fits else otherwise
+
+    choice = {
+        "axes": "auto" if layer.ndim == 3 else leading + "YX",
+        "channel": within(settings.channel, "C", 0),
+        "z": within(settings.z, "Z", "max"),
+        "series": within(settings.series, "P", 0),
+    }
+    return settings.replace(**choice)
+
+
+def calibration_of_layer(layer: Layer, settings: Settings) -> Calibration:
+    """The layer's own, or failing that the one which the file's reader left with it."""
+    leading = leading_axes(layer, settings)
+    own = calibration_of(layer.scale, layer.units, leading.index("T"))
+    if isinstance(layer, Image):  # its planes are projected
+        own = replace(own, z_spacing=None)
+    return layer.metadata.get(ABOUT, {}).get("calibration", own) if own == Calibration() else own
+
+
+def path_of(layer: Layer) -> Path | None:
+    path = layer.metadata.get("path") or layer.source.path
+    return Path(path) if isinstance(path, str | Path) else None
+
+
+def movie_of(layer: Image, settings: Settings) -> Movie:
+    """The chosen channel and plane at full resolution. No frame is read yet."""
+    axes = leading_axes(layer, settings) + ("YXS" if layer.rgb else "YX")
+    movie = open_movie(full_resolution(layer), fitted(settings, layer).replace(axes=axes))
+    own = replace(movie, calibration=calibration_of_layer(layer, settings), path=path_of(layer))
+    return open_movie(own, settings)
+
+
+def table_of_points(layer: Points) -> pd.DataFrame:
+    """A copy of the points, with their features as further columns."""
+    if not len(layer.data):
+        raise ElliptrackError(f"{layer.name} has no points: add some, or choose another layer.")
+    axes = ["t", "z", "y", "x"] if layer.ndim == 4 else ["t", "y", "x"]
+    table = pd.DataFrame(np.array(layer.data, float), columns=axes)
+    table["t"] = table["t"].round()
+    return table.join(layer.features.drop(columns=axes, errors="ignore").reset_index(drop=True))
+
+
+def objects_in_frame(labels: np.ndarray, t: int) -> pd.DataFrame:
+    """The centre of each label and, in a plane, the ellipse with its moments."""
+    from skimage.measure import regionprops_table
+
+    flat = labels.ndim == 2
+    shape = ["axis_major_length", "axis_minor_length", "orientation"] if flat else []
+    found = regionprops_table(labels.astype(np.int64), properties=["label", "centroid", *shape])
+    centres = {name: found[f"centroid-{axis}"] for axis, name in enumerate("yx" if flat else "zyx")}
+    table = pd.DataFrame({"t": t, **centres, "label": found["label"]})
+    if flat:
+        table["semi_major"] = np.maximum(found["axis_major_length"] / 2, 0.5)
+        table["semi_minor"] = np.maximum(found["axis_minor_length"] / 2, 0.5)
+        table["angle"] = np.pi / 2 - found["orientation"] % np.pi  # scikit-image turns from the y axis
+    return table

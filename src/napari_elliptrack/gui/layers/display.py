@@ -1,0 +1,121 @@
+"""All the layers of one session, drawn from its state."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.layers import Tracks as TracksLayer
+
+from ..convert import COLOUR, WHOLE, Kept
+from .maps import Map
+from .outlines import MOST_SHAPES, Outlines
+from .slot import Slot
+from .tails import Tails, follows_slider
+
+if TYPE_CHECKING:
+    from ..session import Session
+
+# A Tracks layer takes 1.3 ms to accept a thousand points. Past these counts it holds only nearby frames.
+_MOST_POINTS_WHILE_RUNNING = 20_000
+_MOST_POINTS = 150_000
+
+
+class Display:
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.outlines = Outlines()
+        self.tails = Tails()
+        self.maps: dict[str, Map] = {}
+        self._dismissed: set[Slot] = set()
+        self._shown = session.table
+        self._crowded = False
+
+    def slot_of(self, layer: Layer) -> Slot | None:
+        return next((slot for slot in self._slots() if slot.layer is layer), None)
+
+    def dismiss(self, slot: Slot) -> None:
+        """The user removed a layer: leave it out until `recall`."""
+        slot.clear(self._session.viewer)
+        self._dismissed.add(slot)
+
+    def recall(self) -> None:
+        self._dismissed.clear()
+
+    def redraw(self, *, tails: bool = True) -> None:
+        """Draw everything again, after the tracks, or which of them show, or their colours have changed."""
+        session = self._session
+        shown = session.table
+        if session.hidden:
+            shown = shown[~shown["track_id"].isin(session.hidden)]
+        if session.selection_alone and session.selection:
+            shown = shown[shown["track_id"].isin(session.selection)]
+        self._shown = shown
+        if len(session.table):
+            # Changing the kind of layer is slow, so it follows all the tracks, and not at every small change.
+            most = session.table["t"].value_counts().iloc[0]
+            self._crowded = most > (0.8 * MOST_SHAPES if self._crowded else MOST_SHAPES)
+        self.draw_outlines()
+        if tails:
+            self.draw_tails()
+
+    def follow_slider(self, *, frame_changed: bool) -> None:
+        if frame_changed:
+            self.draw_outlines()
+        if self.tails.partial and not (self.tails.covers(self._session.frame) and self._on_slider):
+            self.draw_tails()
+
+    def draw_outlines(self) -> None:
+        session = self._session
+        if self.outlines in self._dismissed or (self.outlines.layer is None and self._shown.empty):
+            return
+        points = self._shown[self._shown["t"].to_numpy() == session.frame]
+        ids = points["track_id"].to_numpy()
+        colours, selected = session.colouring.colours(ids), np.isin(ids, list(session.selection))
+        self.outlines.draw(session.viewer, session.placement, points, colours, selected, crowded=self._crowded)
+
+    def draw_tails(self) -> None:
+        session = self._session
+        if self.tails in self._dismissed:
+            return
+        most = _MOST_POINTS_WHILE_RUNNING if session.running else _MOST_POINTS
+        around = None if len(self._shown) <= most and self._on_slider else session.frame
+        before = self.tails.layer
+        self.tails.draw(
+            session.viewer, session.placement, self._shown, session.tracks.graph, session.colouring, around=around
+        )
+        if (layer := self.tails.layer) is None:
+            return
+        layer.metadata[WHOLE] = Kept(session.tracks, session.hidden)
+        if layer is not before:
+            layer.events.tail_length.connect(self._tail_changed)
+            layer.events.head_length.connect(self._tail_changed)
+            if isinstance(session.source, TracksLayer):  # another's layer is never written to, only stood in for
+                layer.tail_length, layer.tail_width = session.source.tail_length, session.source.tail_width
+                session.source.visible = False
+
+    def use_own_colours(self) -> None:
+        if self.tails.layer is not None:
+            self.tails.layer.color_by = COLOUR
+
+    def align(self) -> None:
+        for slot in self._slots():
+            slot.align(self._session.placement)
+
+    def close(self, viewer: ViewerModel) -> None:
+        """Remove what shows only one frame. The Tracks layer stays, as any other would."""
+        for slot in [self.outlines, *self.maps.values()]:
+            slot.clear(viewer)
+
+    @property
+    def _on_slider(self) -> bool:
+        return follows_slider(self._session.placement)
+
+    def _tail_changed(self) -> None:
+        if not self._session.is_closed:
+            self.follow_slider(frame_changed=False)
+
+    def _slots(self) -> list[Slot]:
+        return [self.outlines, self.tails, *self.maps.values()]

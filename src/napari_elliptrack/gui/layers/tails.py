@@ -1,0 +1,88 @@
+"""The Tracks layer."""
+
+import numpy as np
+import pandas as pd
+from napari.components import ViewerModel
+from napari.layers import Tracks as TracksLayer
+
+from ..colouring import Colouring
+from ..convert import COLOUR, has_depth, layer_contents, layer_style
+from .placement import Placement
+from .slot import Slot
+
+_DEFAULT_TAIL = 30
+_SPARE_FRAMES = 10
+
+
+class Tails(Slot):
+    """Holds every point or, where that would be slow, those of the frames around the shown one."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: tuple[float, float] = (-np.inf, np.inf)
+
+    @property
+    def partial(self) -> bool:
+        return bool(np.isfinite(self._held[0]))
+
+    def covers(self, frame: int) -> bool:
+        first, last = self._needed(frame)
+        return self._held[0] <= first and last <= self._held[1]
+
+    def draw(
+        self,
+        viewer: ViewerModel,
+        placement: Placement,
+        points: pd.DataFrame,
+        graph: dict[int, list[int]],
+        colouring: Colouring,
+        *,
+        around: int | None,
+    ) -> None:
+        """Draw the points of all frames, or of those `around` one."""
+        self._held = (-np.inf, np.inf)
+        if around is not None:
+            spare = _SPARE_FRAMES if follows_slider(placement) else 0
+            first, last = self._needed(around)
+            self._held = (first - spare, last + spare)
+            points = points[points["t"].between(*self._held)]
+        self.set_empty(points.empty)
+        if points.empty:  # napari's layer cannot be emptied
+            return
+        coordinates = _coordinates(viewer, placement, points)
+        data, features, edges = layer_contents(points, coordinates, graph, colouring)
+        if self.layer is None or self.layer.ndim != coordinates.shape[1]:
+            options = placement.transform(coordinates.shape[1]) | layer_style(colouring)
+            name = f"{placement.layer.name} tracks"
+            self.fill(viewer, TracksLayer(data, features=features, graph=edges, name=name, **options))
+            return
+        # New data drops the features, and with them the user's choice of colour.
+        layer, chosen = self.layer, self.layer.color_by
+        with layer.events.color_by.blocker():
+            layer.color_by = "track_id"
+        layer.colormaps_dict = layer.colormaps_dict | {COLOUR: colouring.colormap()}
+        layer.data = data
+        layer.features = features
+        if edges:
+            layer.graph = edges
+        layer.color_by = chosen if chosen in features else COLOUR
+
+    def _needed(self, frame: int) -> tuple[int, int]:
+        if self.layer is None:
+            return frame - _DEFAULT_TAIL, frame
+        return frame - self.layer.tail_length, frame + self.layer.head_length
+
+
+def follows_slider(placement: Placement) -> bool:
+    """A Tracks layer has three or four axes, time first, so it cannot share an earlier axis."""
+    return placement.layer.ndim - placement.time_axis <= 4
+
+
+def _coordinates(viewer: ViewerModel, placement: Placement, points: pd.DataFrame) -> np.ndarray:
+    t, y, x = (points[name].to_numpy(float) for name in "tyx")
+    if not follows_slider(placement):
+        # The tails are cut to length here, and put wherever the slider that napari takes for time stands.
+        return np.column_stack([np.full_like(t, max(0, placement.layer.world_to_data(viewer.dims.point)[-3])), y, x])
+    if placement.layer.ndim - placement.time_axis == 4:
+        return np.column_stack([t, points["z"] if has_depth(points) else np.zeros_like(t), y, x])
+    return np.column_stack([t, y, x])

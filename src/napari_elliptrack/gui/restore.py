@@ -1,0 +1,32 @@
+"""From a saved run back to layers and docks."""
+
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..formats.saved_run import SavedRun
+from .convert import tracks_to_layer
+from .session import Session
+from .sessions import sessions_of
+
+
+def restore_run(viewer: ViewerModel, run: SavedRun, image: Image | None, name: str = "run") -> Session:
+    """Show a run over its movie's layer, or by itself under `name`, and open the docks that apply."""
+    sessions = sessions_of(viewer)
+    source = image
+    if source is None:
+        data, options, _ = tracks_to_layer(run.tracks, name)
+        source = sessions.viewer.add_tracks(data, **options)
+    session = sessions.for_layer(source)
+    session.restore(run)
+    sessions.set_current(session)
+    open_docks(sessions.viewer, *(["Review"] if image is None else ["Track", "Review"]))
+    return session
+
+
+def open_docks(viewer: Any, *names: str) -> list[Any]:
+    """Open these docks as tabs, or find them if they are open. A viewer without a window has none."""
+    if not hasattr(viewer, "window"):
+        return []
+    return [viewer.window.add_plugin_dock_widget("napari-elliptrack", name, tabify=True)[1] for name in names]

@@ -1,0 +1,136 @@
+"""The GUI's side of a run: its state, and a pace of updates that leaves the viewer free."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ..constraints import Constraints
+from ..engine import Run
+from ..settings import Settings
+from .worker import Mail, Question, Status, Worker
+
+State = Literal["idle", "running", "paused", "stopped", "done", "failed"]
+_POLL_MS = 15
+
+
+class Runner(QObject):
+    state_changed = Signal()
+    status_changed = Signal()
+    found = Signal(object)  # Tracks
+    failed = Signal(str)
+
+    def __init__(self, parent: QObject) -> None:
+        super().__init__(parent)
+        self.state: State = "idle"
+        self.status = Status()
+        self.energies: list[Mapping[str, float]] = []
+        self._worker: Worker | None = None
+        self._has_found = False
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._collect)
+
+    @property
+    def alive(self) -> bool:
+        """Whether an engine is there to take requests and questions, even though it may have finished."""
+        return self._worker is not None
+
+    def start(self, make_run: Callable[[], Run], focus: int) -> None:
+        """Begin a run in place of any other. `make_run` is called on the worker's thread."""
+        self._retire()
+        self._worker, self._has_found, self.energies = Worker(make_run, focus), False, []
+        self._enter("running")
+        self.status_changed.emit()
+
+    def pause(self) -> None:
+        if self.state == "running":
+            self._enter("paused")
+
+    def resume(self) -> None:
+        if self.alive and self.state in ("paused", "stopped"):
+            self._enter("running")
+
+    def stop(self) -> None:
+        """Keep the result so far, and the engine with it, for the maps and for a later change of weights."""
+        if self.state in ("running", "paused"):
+            if not self._has_found:
+                self._retire()
+            self._enter("stopped")
+
+    def close(self) -> None:
+        """Let go of the engine and its memory."""
+        self._retire()
+        self._enter("stopped" if self.state in ("running", "paused") else self.state)
+        self.status_changed.emit()
+
+    def request(self, settings: Settings | None = None, constraints: Constraints | None = None) -> None:
+        """New settings set a finished or stopped run going; an edit leaves a stopped one stopped."""
+        if self._worker is not None:
+            self._worker.request(settings, constraints)
+            wakes = self.state == "done" or (self.state == "stopped" and settings is not None)
+            self._enter("running" if wakes else self.state)
+
+    def focus(self, frame: int) -> None:
+        if self._worker is not None:
+            self._worker.focus(frame)
+
+    def ask(self, question: Question, answer: Callable[[Any], None]) -> None:
+        """Put a question to the newest snapshot. No answer comes if the run is replaced or fails first."""
+        if self._worker is not None:
+            self._worker.ask(question, answer)
+            self._listen()
+
+    def _retire(self) -> None:
+        if self._worker is not None:
+            self._worker.close()
+        self._worker, self.status = None, Status()
+        self._timer.stop()
+
+    def _enter(self, state: State) -> None:
+        if self._worker is not None:
+            self._worker.hold(state in ("paused", "stopped"))
+            self._listen()
+        if state != self.state:
+            self.state = state
+            self.state_changed.emit()
+
+    def _listen(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start(_POLL_MS)
+
+    def _collect(self) -> None:
+        if (worker := self._worker) is None:
+            return
+        began, mail = time.perf_counter(), worker.collect()
+        try:
+            self._deliver(mail)
+        finally:
+            if worker is self._worker and not mail.resting:
+                # Rest for as long as the drawing took, so that the mouse and the canvas get their turn.
+                self._timer.start(max(_POLL_MS, int(1000 * (time.perf_counter() - began))))
+
+    def _deliver(self, mail: Mail) -> None:
+        before = self.state
+        if mail.error is not None:
+            self._retire()
+            self.state = "failed"
+        elif mail.status is not None:
+            self.status = mail.status
+            if mail.status.energy:
+                self.energies.append(mail.status.energy)
+        if mail.error is None and mail.done and self.state == "running":
+            self.state = "done"
+        changed = self.state != before
+        if mail.tracks is not None:
+            self._has_found = True
+            self.found.emit(mail.tracks)
+        if mail.status is not None or mail.error is not None:
+            self.status_changed.emit()
+        if changed:
+            self.state_changed.emit()
+        if mail.error is not None:
+            self.failed.emit(mail.error)
+        for answer in mail.answers:
+            answer()

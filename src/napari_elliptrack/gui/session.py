@@ -1,0 +1,236 @@
+"""One tracked layer's result and how it is shown, shared by the three docks."""
+
+import weakref
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
+from napari.layers import Tracks as TracksLayer
+from qtpy.QtCore import QObject, Signal
+
+from ..constraints import Constraints, Spot
+from ..engine import Alternative
+from ..formats.saved_run import SavedRun
+from ..movie.source import Movie
+from ..settings import Settings
+from ..tracks import Calibration, Tracks
+from ..units import overridden
+from .background import in_background
+from .colouring import Colouring
+from .convert import tracks_from_layer
+from .inputs import calibration_of_layer, fitted, leading_axes, movie_of, path_of
+from .layers.display import Display
+from .layers.placement import TRANSFORM_EVENTS, Placement
+from .runner import Runner
+from .tracking import Tracking
+
+
+class Session(QObject):
+    """Get one from `sessions_of(viewer)`. Read its attributes freely, and change them only through its methods.
+
+    `source` is an image to track, points or labels to link, or a Tracks layer from elsewhere. The layers are up to
+    date when a method returns, and before a signal is sent.
+    """
+
+    tracks_changed = Signal()  # by a run or an edit; many times while `running`
+    started = Signal()  # a new run begins
+    settings_changed = Signal()
+    filters_changed = Signal()
+    selection_changed = Signal()
+    frame_changed = Signal(int)
+    message = Signal(str)
+    closed = Signal()
+
+    def __init__(self, viewer: ViewerModel, source: Layer) -> None:
+        super().__init__()
+        self._viewer = weakref.ref(viewer)
+        self.source = source
+        self.settings = fitted(Settings(), source)
+        self.tracks = tracks_from_layer(*source.as_layer_data_tuple()[:2]) if self.is_foreign else Tracks()
+        self.table = self.tracks.to_dataframe()  # shared: never write to it
+        self.constraints = Constraints()
+        self.filters: dict[str, tuple[float, float]] = {}
+        self.hidden: frozenset[int] = frozenset()
+        self.selection: frozenset[int] = frozenset()
+        self.selection_alone = False
+        self.colouring = Colouring()
+        self.view: dict[str, Any] = {}  # whatever a dock wants saved with the run; JSON-able
+        self.is_closed = False
+        self.frame = self._shown_frame()
+        self.runner = Runner(self)
+        self.display = Display(self)
+        self.tracking = Tracking(self)
+        viewer.dims.events.point.connect(self._slider_moved)
+        for name in TRANSFORM_EVENTS:
+            getattr(source.events, name).connect(self._source_moved)
+
+    @property
+    def viewer(self) -> ViewerModel:
+        viewer = self._viewer()
+        assert viewer is not None
+        return viewer
+
+    @property
+    def is_foreign(self) -> bool:
+        return isinstance(self.source, TracksLayer)
+
+    @property
+    def placement(self) -> Placement:
+        """Converts between the world and frames and pixels, moves the view, and aligns further layers."""
+        return Placement(self.source, leading_axes(self.source, self.settings).index("T"))
+
+    @property
+    def movie(self) -> Movie | None:
+        """The lazy (t, y, x) movie, if the source is one. Read frames from it `in_background`."""
+        return movie_of(self.source, self.settings) if isinstance(self.source, Image) else None
+
+    @property
+    def calibration(self) -> Calibration:
+        return overridden(calibration_of_layer(self.source, self.settings), self.settings)
+
+    @property
+    def running(self) -> bool:
+        """`runner.state_changed` says when this changes."""
+        return self.runner.state == "running"
+
+    @property
+    def has_alternatives(self) -> bool:
+        return self.runner.status.has_alternatives
+
+    def set_tracks(self, tracks: Tracks) -> None:
+        """Show a result. For a change made by the user, call `edit`."""
+        if tracks.calibration != self.calibration:
+            tracks = tracks.replace(calibration=self.calibration)
+        self.tracks, self.table = tracks, tracks.to_dataframe()
+        selected = self.selection
+        if selected:
+            self.selection = selected.intersection(self.table["track_id"].unique().tolist())
+        self.display.redraw()
+        self.tracks_changed.emit()
+        if self.selection != selected:
+            self.selection_changed.emit()
+
+    def edit(self, tracks: Tracks, constraints: Constraints) -> None:
+        """Take an edit, undo or redo. A live engine repairs around it; what it found before it is dropped."""
+        self.constraints = constraints
+        self.display.recall()
+        self.runner.request(constraints=constraints)
+        self.set_tracks(tracks)
+
+    def set_settings(self, settings: Settings) -> None:
+        """Fill the Track dock's form. Whatever can act on the present configuration does so."""
+        before, self.settings = self.settings, fitted(settings, self.source)
+        if self.settings == before:
+            return
+        self.tracking.settings_changed(before)
+        self.settings_changed.emit()
+        if self.settings.axes != before.axes:
+            self.frame = self._shown_frame()
+            self.display.redraw()
+        self._recalibrate()
+
+    def set_filters(self, filters: Mapping[str, tuple[float, float]], hidden: Iterable[int]) -> None:
+        """Keep the ranges of the filters, and hide the tracks that fall outside them."""
+        filters, hidden = dict(filters), frozenset(map(int, hidden))
+        if (filters, hidden) == (self.filters, self.hidden):
+            return
+        redraw, self.filters, self.hidden = hidden != self.hidden, filters, hidden
+        if redraw:
+            self.display.redraw()
+        self.filters_changed.emit()
+
+    def select(self, track_ids: Iterable[int]) -> None:
+        if (selection := frozenset(map(int, track_ids))) != self.selection:
+            self.selection = selection
+            self.display.redraw(tails=self.selection_alone)
+            self.selection_changed.emit()
+
+    def show_selection_alone(self, alone: bool) -> None:
+        """While nothing is selected, everything shows."""
+        if alone != self.selection_alone:
+            self.selection_alone = alone
+            self.display.redraw(tails=bool(self.selection))
+            self.selection_changed.emit()
+
+    def colour_by(
+        self, values: pd.Series | None, limits: tuple[float, float] | None = None, colormap: str = "plasma"
+    ) -> None:
+        """Colour by a value for each track id or, with None, by the id."""
+        self.colouring = Colouring() if values is None else Colouring.by_value(values, limits, colormap)
+        self.display.redraw()
+        self.display.use_own_colours()
+
+    def go_to(self, t: int, y: float | None = None, x: float | None = None) -> None:
+        self.placement.go_to(self.viewer, t, y, x)
+
+    def alternatives(self, spot: Spot, answer: Callable[[list[Alternative]], None]) -> None:
+        """Ask the engine what might come before a point. With no engine to ask, the answer is an empty list."""
+        if self.runner.alive:
+            self.runner.ask(lambda snapshot: snapshot.alternatives(spot) if snapshot.alternatives else [], answer)
+        else:
+            answer([])
+
+    def in_background(
+        self, work: Callable[[], Any], done: Callable[[Any], object], failed: Callable[[str], object] | None = None
+    ) -> None:
+        """Call `work` on another thread, then `done` on this one. A failure is by default sent as a `message`."""
+        in_background(self, work, done, failed or self.message.emit)
+
+    def saved_run(self) -> Callable[[], SavedRun]:
+        """Take the state now. The function returned reads the movie for its fingerprint, so it may be slow."""
+        movie = self.movie
+        mask: np.ndarray | None = self.tracking.mask
+        parts = (self.tracks, self.constraints, dict(self.filters), movie and path_of(self.source))
+        view = self.view | {"hidden": sorted(self.hidden)}
+        return lambda: SavedRun(*parts, movie.fingerprint() if movie else None, mask, view)
+
+    def restore(self, run: SavedRun) -> None:
+        self.runner.close()
+        self.settings = fitted(run.tracks.settings or self.settings, self.source)
+        if self.calibration == Calibration():
+            saved = run.tracks.calibration
+            self.settings = self.settings.replace(
+                pixel_size=saved.pixel_size or "auto", frame_interval=saved.frame_interval or "auto"
+            )
+        self.constraints, self.filters, self.view = run.constraints, dict(run.filters), dict(run.view)
+        self.hidden = frozenset(self.view.pop("hidden", ()))
+        self.tracking.mask = run.mask
+        self.frame = self._shown_frame()
+        self.display.recall()
+        self.set_tracks(run.tracks)
+        self.settings_changed.emit()
+        self.filters_changed.emit()
+
+    def close(self) -> None:
+        if self.is_closed:
+            return
+        self.is_closed = True
+        self.runner.close()
+        self.viewer.dims.events.point.disconnect(self._slider_moved)
+        for name in TRANSFORM_EVENTS:
+            getattr(self.source.events, name).disconnect(self._source_moved)
+        self.closed.emit()
+
+    def _shown_frame(self) -> int:
+        return self.placement.to_pixels(self.viewer.dims.point)[0]
+
+    def _slider_moved(self) -> None:
+        if self.source not in self.viewer.layers or self.viewer.dims.ndim < self.source.ndim:
+            return
+        before, self.frame = self.frame, self._shown_frame()
+        self.display.follow_slider(frame_changed=self.frame != before)
+        if self.frame != before:
+            self.frame_changed.emit(self.frame)
+
+    def _source_moved(self) -> None:
+        self.display.align()
+        self._slider_moved()
+        self._recalibrate()
+        self.settings_changed.emit()
+
+    def _recalibrate(self) -> None:
+        if len(self.table) and self.tracks.calibration != self.calibration:
+            self.set_tracks(self.tracks)

@@ -1,0 +1,86 @@
+"""The sessions of one viewer, and which of them the docks show."""
+
+import weakref
+from typing import Any
+
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.notifications import show_info
+from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+
+from .session import Session
+
+_BY_VIEWER: "weakref.WeakKeyDictionary[ViewerModel, Sessions]" = weakref.WeakKeyDictionary()
+
+
+def unwrapped(item: Any) -> Any:
+    """napari hands plugins proxies of the viewer and its layers, which are slow and have no stable identity."""
+    return getattr(item, "__wrapped__", item)
+
+
+def sessions_of(viewer: ViewerModel) -> "Sessions":
+    viewer = unwrapped(viewer)
+    if viewer not in _BY_VIEWER:
+        _BY_VIEWER[viewer] = Sessions(viewer)
+    return _BY_VIEWER[viewer]
+
+
+class Sessions(QObject):
+    current_changed = Signal()
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = weakref.ref(viewer)
+        self.all: list[Session] = []
+        self.current: Session | None = None
+        viewer.layers.events.removed.connect(self._layer_removed)
+        if application := QCoreApplication.instance():
+            application.aboutToQuit.connect(self.close)
+
+    @property
+    def viewer(self) -> ViewerModel:
+        """The viewer itself, not a proxy."""
+        viewer = self._viewer()
+        assert viewer is not None
+        return viewer
+
+    def owner(self, layer: Layer) -> Session | None:
+        """The session that tracks this layer or draws in it."""
+        layer = unwrapped(layer)
+        return next((s for s in self.all if s.source is layer or s.display.slot_of(layer)), None)
+
+    def for_layer(self, layer: Layer) -> Session:
+        """The layer's `owner`, or a new session with it as the source."""
+        if (session := self.owner(layer)) is None:
+            session = Session(self.viewer, unwrapped(layer))
+            self.all.append(session)
+        return session
+
+    def set_current(self, session: Session | None) -> None:
+        if session is not self.current:
+            self.current = session
+            self.current_changed.emit()
+
+    def close(self) -> None:
+        for session in list(self.all):
+            self._close(session)
+
+    def _close(self, session: Session) -> None:
+        self.all.remove(session)
+        session.close()
+        if session is self.current:
+            self.set_current(next((other for other in self.all if len(other.table)), None))
+
+    def _layer_removed(self, event: Any) -> None:
+        layer = event.value
+        if (session := self.owner(layer)) is None:
+            return
+        if (slot := session.display.slot_of(layer)) is not None:
+            session.tracking.layer_removed(slot)
+            return
+        if session.runner.state in ("running", "paused"):
+            show_info("Elliptrack stopped, because the layer that it was tracking was removed.")
+        self._close(session)
+        # napari may be part of the way through removing several layers. The closure keeps the viewer alive.
+        viewer = self.viewer
+        QTimer.singleShot(0, lambda: session.display.close(viewer))

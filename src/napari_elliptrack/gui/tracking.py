@@ -1,0 +1,171 @@
+"""A session's runs: starting them, passing on the settings that act live, and fetching the maps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from napari.layers import Image
+from qtpy.QtCore import QObject, Signal
+
+from .. import running
+from ..constraints import Constraints
+from ..engine import Run, Snapshot
+from ..settings import Settings, applies, control_of
+from ..tracks import Tracks
+from .layers.maps import Map
+from .layers.slot import Slot
+from .linking import linking_run
+
+if TYPE_CHECKING:
+    from .session import Session
+
+PREVIEW_REACH = 5  # frames on each side of the shown one
+_CALIBRATION = ("pixel_size", "frame_interval")  # the session applies these itself
+
+
+class Tracking(QObject):
+    maps_changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._session = session
+        self.mask: np.ndarray | None = None  # the region of the present result
+        self.previewed: tuple[int, int] | None = None
+        self._asked: Settings | None = None  # the form as the engine knows it
+        self._fetching_maps = self._maps_stale = False
+        session.runner.found.connect(self._found)
+        session.runner.failed.connect(session.message)
+        session.runner.state_changed.connect(self._state_changed)
+        session.frame_changed.connect(self._frame_changed)
+
+    @property
+    def can_go_on(self) -> bool:
+        """Whether the sampler can start from the present tracks."""
+        session = self._session
+        return isinstance(session.source, Image) and session.settings.engine == "sampler" and len(session.table) > 0
+
+    def waiting_for_run(self) -> list[str]:
+        """The settings that were changed since the run began, and cannot act on it."""
+        settings, asked = self._session.settings, self._asked
+        changed = [name for name, value in settings if asked is not None and value != getattr(asked, name)]
+        return [name for name in changed if name not in _CALIBRATION and applies(name, settings)]
+
+    def start(
+        self,
+        region: Callable[[], np.ndarray | None] | None = None,
+        *,
+        preview: bool = False,
+        go_on: bool = False,
+        keep_edits: bool = True,
+    ) -> None:
+        """Begin a run. `region` gives the search mask, on the worker's thread; going on keeps the last one."""
+        session = self._session
+        settings = self._asked = session.settings
+        movie = session.movie
+        if not keep_edits:
+            session.constraints = Constraints()
+        self.previewed = None
+        if preview and movie is not None:
+            first = int(np.clip(session.frame - PREVIEW_REACH, 0, max(0, movie.shape[0] - 1 - 2 * PREVIEW_REACH)))
+            self.previewed = (first, min(first + 2 * PREVIEW_REACH, movie.shape[0] - 1))
+        constraints, start, focus = session.constraints, session.tracks if go_on else None, session.frame
+        settings, kept_mask = self._for_engine(settings), self.mask if go_on else None
+
+        def track() -> Run:
+            mask = self.mask = region() if region else kept_mask
+            return running.start_run(movie, settings, mask=mask, constraints=constraints, start=start, focus=focus)
+
+        make_run = track if movie else linking_run(session.source, settings, session.calibration, constraints)
+        session.display.recall()
+        self._fetching_maps = False
+        session.started.emit()
+        session.runner.start(make_run, focus)
+
+    def settings_changed(self, before: Settings) -> None:
+        session = self._session
+        now, asked = session.settings, self._asked or session.tracks.settings or before
+        if (now.engine, now.preset) != (asked.engine, asked.preset):
+            return
+        changed = {name: value for name, value in now if value != getattr(asked, name) and _acts_live(name, now)}
+        if not changed:
+            return
+        if session.runner.alive:
+            self._asked = asked.replace(**changed)
+            session.display.recall()
+            session.runner.request(self._for_engine(self._asked))
+        elif self.can_go_on and session.runner.state != "failed":
+            self.start(go_on=True)
+
+    def show_map(self, name: str, shown: bool) -> None:
+        maps = self._session.display.maps
+        if shown == (name in maps):
+            return
+        if shown:
+            maps[name] = Map(name)
+            self._fetch_maps()
+        else:
+            maps.pop(name).clear(self._session.viewer)
+        self.maps_changed.emit()
+
+    def layer_removed(self, slot: Slot) -> None:
+        session = self._session
+        for name, shown in list(session.display.maps.items()):
+            if shown is slot:
+                self.show_map(name, False)
+                return
+        session.display.dismiss(slot)
+        if session.runner.state in ("running", "paused"):
+            session.runner.stop()
+            session.message.emit("Stopped, because a layer of the result was removed. The tracks so far are kept.")
+
+    def _for_engine(self, settings: Settings) -> Settings:
+        if self.previewed is None:
+            return settings
+        return settings.replace(first_frame=self.previewed[0], last_frame=self.previewed[1])
+
+    def _found(self, tracks: Tracks) -> None:
+        self._session.set_tracks(tracks)
+        self._fetch_maps()
+
+    def _state_changed(self) -> None:
+        session = self._session
+        if not session.running and session.display.tails.partial and not session.is_closed:
+            session.display.draw_tails()
+
+    def _frame_changed(self, frame: int) -> None:
+        self._session.runner.focus(frame)
+        self._fetch_maps()
+
+    def _fetch_maps(self) -> None:
+        """One question at a time, however fast the slider or the results come."""
+        session = self._session
+        self._maps_stale = self._fetching_maps
+        if self._fetching_maps or not session.display.maps:
+            return
+        if not session.runner.alive or self._asked is None:
+            self._draw_maps({})
+            return
+        settings, movie = self._for_engine(self._asked), session.movie
+        last = min(movie.shape[0] - 1 if movie else 0, np.inf if settings.last_frame is None else settings.last_frame)
+        names = list(session.display.maps) if settings.first_frame <= session.frame <= last else []
+        self._fetching_maps = True
+        session.runner.ask(partial(_pictures, names, session.frame), self._draw_maps)
+
+    def _draw_maps(self, pictures: dict[str, Any]) -> None:
+        session = self._session
+        for name, shown in list(session.display.maps.items()):
+            shown.draw(session.viewer, session.placement, pictures.get(name))
+        self._fetching_maps = False
+        if self._maps_stale:
+            self._fetch_maps()
+
+
+def _acts_live(name: str, settings: Settings) -> bool:
+    return control_of(name).live and name not in _CALIBRATION and applies(name, settings)
+
+
+def _pictures(names: list[str], frame: int, snapshot: Snapshot) -> dict[str, Any]:
+    return {name: snapshot.maps[name](frame) for name in names if name in snapshot.maps}
