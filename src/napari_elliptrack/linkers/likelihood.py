@@ -1,0 +1,59 @@
+"""The likelihood of whole tracks, and of joining one to another."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .detections import NONE, Detections, in_track_order, neighbours_in_track, walk
+from .imm import Motion, path_likelihoods
+from .perceivability import Model, log_end, log_false_density, log_start, log_wait
+
+_BEFORE, _AFTER = 5, 3  # points on either side of a link that bear on it
+_NEAREST = 6
+
+
+def running_scores(detections: Detections, labels: np.ndarray, model: Model) -> np.ndarray:
+    """For each detection, the log likelihood ratio of its track up to it, against all of it being false."""
+    rows = in_track_order(labels)
+    before = neighbours_in_track(labels)[0]
+    t, first = detections.t[rows], before[rows] == NONE
+    steps = path_likelihoods(detections, walk(rows, before, _BEFORE + 1)[:, ::-1], model.motion)[:, -1]
+    gains = np.where(first, log_start(t, model), steps + log_wait(t - detections.t[before[rows]], model.population))
+    gains -= log_false_density(detections, model.population)[rows]
+    totals = np.cumsum(gains)
+    scores = np.zeros(len(labels))
+    scores[rows] = totals - (totals - gains)[first][np.cumsum(first) - 1]
+    return scores
+
+
+def join_scores(
+    detections: Detections, labels: np.ndarray, tails: np.ndarray, heads: np.ndarray, model: Model
+) -> np.ndarray:
+    """The log odds of going from each tail on to its head and what follows, against ending and starting there."""
+    before, after = neighbours_in_track(labels)
+    past, future = walk(tails, before, _BEFORE)[:, ::-1], walk(heads, after, _AFTER)
+    joined = path_likelihoods(detections, np.hstack([past, future]), model.motion)[:, _BEFORE:].sum(axis=1)
+    apart = path_likelihoods(detections, future, model.motion).sum(axis=1)
+    ended, started = detections.t[tails], detections.t[heads]
+    waited = log_wait(started - ended, model.population)
+    return joined - apart + waited - log_end(ended, model) - log_start(started, model)
+
+
+def reach(motion: Motion, frames: int, gate: float) -> float:
+    """How far an object may get in so many frames."""
+    walked = np.sqrt(frames * motion.step**2 + 2 * motion.error**2) if motion.to_rest else 2 * motion.error
+    return gate * float(max(walked, frames * motion.speed / np.sqrt(motion.dimensions) * (motion.to_run > 0)))
+
+
+def nearest_later(
+    detections: Detections, tails: np.ndarray, heads: np.ndarray, frames: int, radius: float, count: int = _NEAREST
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each tail with the `count` nearest heads that lie so many frames later, within `radius`; nearest first."""
+    if not len(tails) or not len(heads):
+        return tails[:0], heads[:0]
+    # Frames are set further apart than the radius, so that one tree serves them all.
+    apart = 2 * radius * (detections.t - detections.t[0])
+    tree = KDTree(np.column_stack([apart[heads], detections.position[heads]]))
+    places = np.column_stack([apart[tails] + 2 * radius * frames, detections.position[tails]])
+    nearest = tree.query(places, list(range(1, count + 1)), distance_upper_bound=radius)[1]
+    tail, rank = np.nonzero(nearest < len(heads))
+    return tails[tail], heads[nearest[tail, rank]]

@@ -1,0 +1,48 @@
+"""Peaks of a detector's response, and the odds that a peak of some height is an object."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+LOWEST = 2.0  # peaks from here to `FAINTEST` are taken for noise, and say how many peaks noise makes
+FAINTEST = 2.6
+_EDGES = np.r_[np.arange(FAINTEST, 7, 0.2), np.inf]
+_HEAVY_TAILS = 1.05  # photon noise is skewed, so high peaks are commoner than in Gaussian noise of the same spread
+_FALSE_RANGE = (0.003, 0.99)
+
+
+def find_peaks(image: np.ndarray, floor: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
+    """The pixels above `floor` that are the highest within `radius`, highest first. Of equal ones the first counts."""
+    padded = np.pad(image, radius, constant_values=-np.inf)
+    y, x = np.nonzero(image > floor)
+    offsets = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
+    squared = (offsets**2).sum(axis=1)
+    for dy, dx in offsets[np.argsort(squared)][1 : (squared <= radius**2 + 1).sum()].tolist():
+        here, there = image[y, x], padded[y + radius + dy, x + radius + dx]
+        higher = here > there if (dy, dx) < (0, 0) else here >= there
+        y, x = y[higher], x[higher]
+    order = np.argsort(-image[y, x], kind="stable")
+    return y[order], x[order]
+
+
+class PeakOdds:
+    """The local false discovery rate by height, from all the peaks of a movie above `LOWEST`.
+
+    A smooth Gaussian field has peaks above z in proportion to z exp(-z^2 / 2); whatever exceeds that is objects.
+    """
+
+    def __init__(self, heights: np.ndarray) -> None:
+        def above(z: np.ndarray) -> np.ndarray:
+            return z * np.exp(-((z / _HEAVY_TAILS) ** 2) / 2)
+
+        noise_peaks = ((heights < FAINTEST).sum() + 1) / -np.diff(above(np.array([LOWEST, FAINTEST])))
+        expected = -noise_peaks * np.diff(np.r_[above(_EDGES[:-1]), 0])
+        counts = np.histogram(heights, _EDGES)[0] + expected.clip(max=1) + 1e-3
+        false = isotonic_regression(expected / counts, weights=counts, increasing=False).x.clip(*_FALSE_RANGE)
+        self._heights, self._log_odds = _EDGES[:-1] + 0.1, np.log((1 - false) / false)
+
+    def log_odds(self, heights: np.ndarray) -> np.ndarray:
+        return np.interp(heights, self._heights, self._log_odds)
+
+    def threshold(self, odds: float) -> float:
+        """The height from which peaks have at least these odds."""
+        return float(self._heights[min(np.searchsorted(self._log_odds, np.log(odds)), len(self._heights) - 1)] - 0.1)

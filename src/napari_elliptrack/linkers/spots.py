@@ -1,0 +1,115 @@
+"""From frames to spots, with the odds that each is an object."""
+
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine import Job
+from ..settings import Settings
+from .appearance import estimate_appearance, weighted_median
+from .contrast import Contrast
+from .detections import Detections, Field, sort_detections
+from .ellipses import HALF_MAXIMUM, Shape, fit_spots, new_spots
+from .motion import persists
+from .peaks import FAINTEST, LOWEST, PeakOdds, find_peaks
+from .scoring import Filter, Scored, Scorer
+from .selection import Mapper
+
+# What `find_spots` reads: a change to any other setting keeps its result.
+FOUND_FROM = ("polarity", "size", "noise", "moving_only", "elongation", "template_angles")
+_FRAMES_AT_ONCE = 4
+_EVEN_FREEDOM = 8.0  # the score at which a spot's pixels say as much of its shape as the typical shape does
+_BEYOND_NOISE = 7.0
+_FAINTEST_SHARE = 0.1  # of the typical brightness: anything fainter is a halo or texture
+
+
+class Found(NamedTuple):
+    spots: np.ndarray  # of SPOT
+    hidden: np.ndarray  # (n,) bool: seen only once the others were subtracted
+    odds: PeakOdds
+    scorer: Scorer
+    estimates: dict[str, Any]
+
+
+def find_spots(
+    job: Job, settings: Settings, make_filter: Callable[[Shape], Filter], mapper: Mapper, *, look_behind: bool = False
+) -> Generator[float, None, Found]:
+    """Fit every peak that may be an object and, with `look_behind`, those that they hide. Yields the share done."""
+    contrast = Contrast(job.frames, settings.moving_only)
+    yield 0.0
+    sign, shape = estimate_appearance(contrast, settings)
+    yield 0.0
+    scorer = Scorer(contrast, sign, make_filter(shape), None if settings.noise == "auto" else settings.noise)
+
+    def search(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        scored = scorer(t)
+        peaks = _peaks(t, scored, scorer.shape, LOWEST)
+        spots = peaks[peaks["score"] >= FAINTEST]
+        behind = _behind(spots, t, scored, scorer) if look_behind else spots[:0]
+        spots["freedom"] = spots["score"] ** 2 / (spots["score"] ** 2 + _EVEN_FREEDOM**2)
+        fitted = np.concatenate([fit_spots(scored.image, spots)[0], behind])
+        keep = _allowed(fitted, job.frames[t], job.mask)
+        return fitted[keep], (np.arange(len(fitted)) >= len(spots))[keep], peaks["score"]
+
+    results: list[tuple[np.ndarray, ...]] = []
+    for start in range(0, len(contrast), _FRAMES_AT_ONCE):
+        yield start / len(contrast)
+        results += mapper(search, range(len(contrast))[start : start + _FRAMES_AT_ONCE])
+    spots, hidden, heights = map(np.concatenate, zip(*results, strict=True))
+    estimates = {
+        "polarity": "bright" if sign > 0 else "dark",
+        "size": float(np.clip(HALF_MAXIMUM * shape.width, 0.5, 100)),
+        "noise": scorer.noise,
+    }
+    return Found(spots, hidden, PeakOdds(heights), scorer, estimates)
+
+
+def credible(found: Found, settings: Settings) -> tuple[np.ndarray, dict[str, Any]]:
+    """Which spots are bright enough to be objects, and the typical brightness."""
+    spots = found.spots
+    sure = spots[~found.hidden & (spots["score"] >= found.odds.threshold(1))]["intensity"]
+    estimates = {"brightness": weighted_median(sure, sure)} if len(sure) else {}
+    brightness = estimates.get("brightness", 0.0) if settings.brightness == "auto" else settings.brightness
+    return spots["intensity"] > _FAINTEST_SHARE * brightness, estimates
+
+
+def auto_threshold(found: Found, odds: float) -> float:
+    """The score from which spots have these odds; but if no spots recur from frame to frame, one beyond all noise."""
+    spots = found.spots[~found.hidden]
+    for sure in (30.0, 3.0, 0.3):
+        some = spots[spots["score"] >= found.odds.threshold(sure)]
+        if persists(as_detections(some, found.odds)[0], 2):
+            return found.odds.threshold(odds)
+    return _BEYOND_NOISE
+
+
+def as_detections(spots: np.ndarray, odds: PeakOdds) -> tuple[Detections, np.ndarray]:
+    """Return the detections, and the spot that each came from."""
+    return sort_detections(spots["t"], np.column_stack([spots["y"], spots["x"]]), odds.log_odds(spots["score"]))
+
+
+def field_of(job: Job) -> Field:
+    area = job.frames[0].size if job.mask is None else np.count_nonzero(job.mask)
+    return Field(float(area), 2, 0, len(job.frames) - 1)
+
+
+def _peaks(t: int, scored: Scored, shape: Shape, floor: float) -> np.ndarray:
+    y, x = find_peaks(scored.score, floor, max(round(shape.minor), 1))
+    spots = new_spots(y, x, scored.angle[y, x], shape)
+    spots["t"], spots["score"] = t, scored.score[y, x]
+    return spots
+
+
+def _behind(spots: np.ndarray, t: int, scored: Scored, scorer: Scorer) -> np.ndarray:
+    """Peaks of what spots of the typical shape leave over, such as the second of two objects that touch."""
+    residual = fit_spots(scored.image, spots)[1]
+    more = _peaks(t, scorer.score(residual, scored.noise), scorer.shape, FAINTEST)
+    return fit_spots(scored.image, np.concatenate([spots, more]))[0][len(spots) :]
+
+
+def _allowed(spots: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
+    y, x = np.rint(spots["y"]).astype(int), np.rint(spots["x"]).astype(int)
+    pixel = y.clip(0, frame.shape[0] - 1), x.clip(0, frame.shape[1] - 1)
+    keep = (y == pixel[0]) & (x == pixel[1]) & (spots["intensity"] > 0) & np.isfinite(frame[pixel])
+    return keep if mask is None else keep & mask[pixel]

@@ -1,0 +1,43 @@
+"""The undecimated (à trous) wavelet transform, and the spot detector made from its planes."""
+
+import math
+
+import numpy as np
+
+from .ellipses import Shape
+
+_B3_SPLINE = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
+
+
+def wavelet_planes(image: np.ndarray, count: int) -> list[np.ndarray]:
+    """The first `count` detail planes, finest first, and then what remains. Outside the image all is 0."""
+    planes = []
+    for level in range(count):
+        smooth = _smooth_rows(_smooth_rows(image, 2**level).T, 2**level).T
+        planes.append(image - smooth)
+        image = smooth
+    return [*planes, image]
+
+
+def _smooth_rows(image: np.ndarray, hole: int) -> np.ndarray:
+    padded = np.pad(image, ((2 * hole, 2 * hole), (0, 0)))
+    return np.add.reduce([weight * padded[tap * hole :][: len(image)] for tap, weight in enumerate(_B3_SPLINE)])
+
+
+class WaveletFilter:
+    """The sum of planes, each weighted so that together they best match a spot."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = Shape(shape.width, 1.0)
+        count = max(2, round(math.log2(shape.width) + 2.6))  # what remains is about three times as wide as a spot
+        offsets = np.arange(-(2 ** (count + 1)), 2 ** (count + 1) + 1)
+        squared = offsets[:, None] ** 2 + offsets**2
+        basis = np.array(wavelet_planes((squared == 0).astype(float), count)[:-1]).reshape(count, -1).T
+        weights = np.linalg.lstsq(basis, np.exp(-squared.ravel() / (2 * shape.width**2)), rcond=None)[0]
+        self._weights = (weights / np.linalg.norm(basis @ weights)).tolist()
+
+    def __call__(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the response, which white noise passes with its variance unchanged, and the angle: 0."""
+        planes = wavelet_planes(image, len(self._weights))
+        response = np.add.reduce([weight * plane for weight, plane in zip(self._weights, planes, strict=False)])
+        return response[None], np.zeros(1)
