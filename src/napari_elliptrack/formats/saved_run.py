@@ -22,6 +22,7 @@ from ..settings import Settings
 from ..tracks import Calibration, Tracks
 from .archives import open_archive
 from .atomic import PathLike, atomic_path, check_writable
+from .contents import Reading
 from .versions import check_version
 
 VERSION = 1
@@ -44,10 +45,18 @@ class SavedRun:
 def write_run(run: SavedRun, path: PathLike) -> None:
     check_writable(path, [run.movie_path])
     with atomic_path(path) as draft:
-        write_archive(run, draft)
+        _write_archive(run, draft)
 
 
-def write_archive(run: SavedRun, path: Path) -> None:
+def write(tracks: Tracks, path: Path, movie: Movie | None) -> None:
+    _write_archive(SavedRun(tracks, movie_path=movie and movie.path, fingerprint=movie and movie.fingerprint()), path)
+
+
+def read(path: Path, options: Reading) -> Tracks:
+    return read_run(path).tracks
+
+
+def _write_archive(run: SavedRun, path: Path) -> None:
     tracks, table = run.tracks, run.tracks.to_dataframe()
     columns = {f"columns/{i}": (str(name), table[name]) for i, name in enumerate(table)}
     members = {

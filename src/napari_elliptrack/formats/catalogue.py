@@ -1,0 +1,225 @@
+"""Which module reads a file, by its content, and which writes one, by its name."""
+
+import importlib
+import json
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ..errors import ElliptrackError, ElliptrackWarning
+from ..extras import require
+from ..movie.readers import reader_of
+from ..movie.source import Movie, open_movie
+from ..reading import first_bytes, notify, reading, require_file
+from ..settings import Settings
+from ..tracks import Tracks
+from ..units import overridden
+from .archives import open_archive
+from .atomic import PathLike, atomic_path, check_writable
+from .contents import Detections, Reading
+from .decoding import wide_encoding
+from .losses import losses
+
+
+class Writer(NamedTuple):
+    module: str
+    title: str
+    suffixes: tuple[str, ...] = ()
+    lacks: tuple[str, ...] = ()  # see `losses`
+    library: str | None = None
+    folder_entries: str | None = None  # for a format that is a folder: all that it may hold
+
+
+_BEYOND_POSITIONS = ("splits", "merges", "intensity", "visible", "link_probability", "numbers", "text")
+WRITERS = {
+    "csv": Writer("own_table", "A table", (".csv", ".tsv", ".txt", ".xlsx")),
+    "trackmate": Writer("trackmate_writer", "TrackMate XML", (".xml",), ("text",)),
+    "isbi": Writer("particle_xml", "ISBI XML", (), (*_BEYOND_POSITIONS, "ellipses", "ids", "calibration")),
+    "geff": Writer("geff", "GEFF", (".geff", ".zarr"), (), "geff", r"nodes|edges|\.zattrs|\.zgroup|zarr\.json"),
+    "ctc": Writer(
+        "ctc",
+        "A Cell Tracking Challenge folder",
+        (),
+        (*_BEYOND_POSITIONS[1:], "z"),
+        None,
+        r"mask\d+\.tif|res_track\.txt",
+    ),
+    "trackpy": Writer("trackpy_table", "A trackpy table", (), ("splits", "merges", "calibration")),
+    "labels": Writer("labels", "A label image", (".tif", ".tiff"), (*_BEYOND_POSITIONS, "z")),
+    "rois": Writer("rois", "A set of ImageJ ROIs", (".zip",), (*_BEYOND_POSITIONS, "z", "calibration"), "roifile"),
+    "elliptrack": Writer("saved_run", "A saved run", (".elliptrack",)),
+}
+CTC_LISTS = ("res_track.txt", "man_track.txt", "TRA/man_track.txt")
+
+
+def read_tracks(
+    path: PathLike,
+    *,
+    pixel_size: float | None = None,
+    frame_interval: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    first_frame: int | None = None,
+    hidden: bool = False,
+) -> Tracks:
+    """Read tracks from a file or folder in any known format, which its content decides.
+
+    Parameters
+    ----------
+    path
+        The file or folder.
+    pixel_size, frame_interval
+        In µm and s. They turn a file's physical units into pixels and frames, and become its calibration.
+    columns
+        For a table with names that are not recognised: ``{"track_id": "Cell", "t": "Picture"}``.
+    first_frame
+        The number that a table gives the movie's first frame, if not its format's usual one.
+    hidden
+        Also read the spots and tracks that TrackMate's filters hide.
+    """
+    contents = read_contents(path, Reading(pixel_size, frame_interval, columns or {}, first_frame, hidden))
+    if isinstance(contents, Detections):
+        raise ElliptrackError(
+            f"{path} holds detections with no track ids: link them (convert --link, or link(read_points(path))), "
+            "or name the column of ids (--columns track_id=NAME)."
+        )
+    return contents
+
+
+def read_points(
+    path: PathLike,
+    *,
+    pixel_size: float | None = None,
+    frame_interval: float | None = None,
+    columns: Mapping[str, str] | None = None,
+    first_frame: int | None = None,
+    hidden: bool = False,
+) -> pd.DataFrame:
+    """Read the points of any file that `read_tracks` knows, linked or not, as a table for `link`.
+
+    The table begins with ``t, y, x`` in frames and pixels, and its ``attrs["calibration"]`` is the file's.
+    """
+    contents = read_contents(path, Reading(pixel_size, frame_interval, columns or {}, first_frame, hidden))
+    return (contents if isinstance(contents, Detections) else Detections.of(contents)).to_dataframe()
+
+
+def read_contents(path: PathLike, options: Reading | None = None) -> Tracks | Detections:
+    """Whatever the file holds: tracks, or points that nothing links."""
+    path, options = Path(path).expanduser(), options or Reading()
+    typed = {name: value for name in ("pixel_size", "frame_interval") if (value := getattr(options, name)) is not None}
+    settings = Settings(**typed)
+    contents = _module(format_of(path)).read(path, options)
+    calibration = overridden(contents.calibration, settings)
+    if isinstance(contents, Detections):
+        return replace(contents, calibration=calibration)
+    return contents.replace(calibration=calibration) if typed else contents
+
+
+def format_of(path: Path) -> str:
+    """The module that reads this file or folder."""
+    require_file(path)
+    if path.is_dir():
+        if find_geff(path):
+            return "geff"
+        if any((path / name).is_file() for name in CTC_LISTS):
+            return "ctc"
+        raise ElliptrackError(f"{path} is neither GEFF nor a Cell Tracking Challenge folder: name a file of tracks.")
+    if path.name in CTC_LISTS:
+        return "ctc"
+    start = first_bytes(path, 4096)
+    if start.startswith(b"PK\3\4"):
+        with reading(path, "an archive"), open_archive(path) as archive:
+            names = archive.namelist()
+        if "run.json" in names or "xl/workbook.xml" in names:
+            return "saved_run" if "run.json" in names else "tables"
+        raise ElliptrackError(f"{path} is an archive, but not a saved run or .xlsx: unpack it, or give another file.")
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ElliptrackError(f"{path} is an old Excel workbook: save it as .xlsx or CSV.")
+    if b"\0" in start and reader_of(path):
+        raise ElliptrackError(f"{path} is an image or a movie, not a file of tracks: track it first.")
+    text = start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+    return "xml_tracks" if text.startswith("<") else "tables"
+
+
+def find_geff(folder: Path) -> Path | None:
+    """The folder itself, or the one GEFF group inside a larger zarr store."""
+
+    def is_geff(group: Path) -> bool:
+        files = [file for file in (group / ".zattrs", group / "zarr.json") if file.is_file()]
+        attributes = json.loads(files[0].read_bytes()) if files else {}
+        return "geff" in attributes.get("attributes", attributes)
+
+    with reading(folder, "GEFF"):
+        if is_geff(folder):
+            return folder
+        is_store = (folder / ".zgroup").exists() or (folder / "zarr.json").exists()
+        groups = sorted(filter(is_geff, filter(Path.is_dir, folder.iterdir()))) if is_store else []
+    if len(groups) > 1:
+        raise ElliptrackError(f"{folder} holds several graphs: name one, such as {groups[0]}.")
+    return groups[0] if groups else None
+
+
+def write_tracks(tracks: Tracks, path: PathLike, format: str | None = None, *, movie: Any = None) -> None:
+    """Write tracks, atomically, and warn of whatever the format cannot hold.
+
+    Parameters
+    ----------
+    tracks
+        What to write.
+    path
+        Its ending picks the format: .csv, .tsv, .xlsx, .xml (TrackMate), .geff, .tif (labels), .zip (ImageJ ROIs)
+        or .elliptrack.
+    format
+        One of "csv", "trackmate", "isbi", "geff", "ctc", "trackpy", "labels", "rois" and "elliptrack".
+    movie
+        The movie's path or array: label images take its size, and other formats link to its file.
+    """
+    if not isinstance(tracks, Tracks):
+        raise ElliptrackError(f"A {type(tracks).__name__} cannot be written as tracks: make it Tracks(table) first.")
+    if movie is not None and not isinstance(movie, Movie):
+        with warnings.catch_warnings(action="ignore", category=ElliptrackWarning):  # given when it was tracked
+            movie = open_movie(movie, tracks.settings)
+    writer = check_output(path, format, [movie and movie.path])
+    with atomic_path(path, folder=writer.folder_entries is not None) as draft:
+        _module(writer.module).write(tracks, draft, movie)
+    if lost := losses(tracks, writer.lacks):
+        notify(f"{writer.title} cannot hold everything, so {path} leaves out {lost}.")
+
+
+def check_output(path: PathLike, format: str | None = None, inputs: Iterable[PathLike | None] = ()) -> Writer:
+    """Refuse, before any work is done, an output whose format is unknown or that cannot be written."""
+    target = Path(path).expanduser()
+    writer = _writer(path, format)
+    check_writable(path, inputs, folder=writer.folder_entries is not None)
+    for library in (writer.library, "openpyxl" if target.suffix.lower() == ".xlsx" else None):
+        if library:
+            require(library, "formats", f"Writing {path}")
+    if writer.folder_entries and target.is_dir():
+        for entry in sorted(os.listdir(target)):
+            if not re.fullmatch(rf"{writer.folder_entries}|\.DS_Store|Thumbs\.db", entry):
+                raise ElliptrackError(f"{path} holds other files, such as {entry}: name a new or empty folder.")
+    return writer
+
+
+def _writer(path: PathLike, format: str | None) -> Writer:
+    if format is not None:
+        if format.lower() not in WRITERS:
+            raise ElliptrackError(f"There is no format {format!r}: choose one of {', '.join(WRITERS)}.")
+        return WRITERS[format.lower()]
+    for writer in WRITERS.values():
+        if Path(path).suffix.lower() in writer.suffixes:
+            return writer
+    endings = ", ".join(writer.suffixes[0] for writer in WRITERS.values() if writer.suffixes)
+    raise ElliptrackError(
+        f"The name {path} does not say which format to write: end it in one of {endings}, or set format (--format) "
+        f"to one of {', '.join(WRITERS)}."
+    )
+
+
+def _module(name: str) -> Any:
+    return importlib.import_module(f".{name}", __package__)

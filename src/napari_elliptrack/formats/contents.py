@@ -1,0 +1,152 @@
+"""What the readers share: their options, checks that name the row, and the way from physical units to pixels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pandas as pd
+
+from ..errors import ElliptrackError
+from ..reading import notify
+from ..tracks import COLUMNS, Calibration, Tracks
+from ..units import positive
+
+LAST_FRAME = 10**9
+LARGEST_ID = 2**53
+LENGTHS = ("y", "x", "z", "semi_major", "semi_minor")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user says about a file. `read_tracks` describes the fields."""
+
+    pixel_size: float | None = None
+    frame_interval: float | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    first_frame: int | None = None
+    hidden: bool = False
+
+
+@dataclass(frozen=True)
+class Detections:
+    """Points with ``t, y, x`` in frames and pixels, and no links."""
+
+    table: pd.DataFrame
+    calibration: Calibration
+
+    @classmethod
+    def of(cls, tracks: Tracks) -> "Detections":
+        table = tracks.to_dataframe()
+        unused = [name for name in COLUMNS[4:] if table[name].isna().all() or (name == "visible" and table[name].all())]
+        return cls(table.drop(columns=["track_id", "link_probability", *unused]), tracks.calibration)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        first = [name for name in ("t", "y", "x", "z") if name in self.table]
+        table = self.table[first + [name for name in self.table if name not in first]].astype({"t": np.int64})
+        table = table.sort_values(first, ignore_index=True)
+        table.attrs["calibration"] = self.calibration
+        return table
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where points came from. Their table's index is each one's row, line or node in the file."""
+
+    path: Path
+    word: str = "row"
+
+    def refuse(self, place: object, cause: str) -> NoReturn:
+        raise ElliptrackError(f"{self.path}, {self.word} {place}: {cause}")
+
+    def refuse_first(self, values: pd.Series, wrong: "pd.Series | np.ndarray", cause: str) -> None:
+        """`cause` may name the value as {}."""
+        if wrong.any():
+            at = int(np.argmax(wrong))
+            self.refuse(values.index[at], cause.replace("{}", f"{values.iloc[at]:.15g}"))
+
+
+def check_points(table: pd.DataFrame, origin: Origin) -> None:
+    for name in ("t", "y", "x", "z"):
+        if name in table:
+            missing = ~np.isfinite(table[name])
+            origin.refuse_first(
+                table[name], missing, f"{name} is empty or not finite. Fill it in, or remove the point."
+            )
+    t = table["t"]
+    origin.refuse_first(t, t % 1 != 0, "the frame {} is not a whole number. Give frames, not times.")
+    origin.refuse_first(t, t < 0, "the frame is before the first. Say which number the first has (--first-frame).")
+    origin.refuse_first(t, t > LAST_FRAME, f"the frame {{}} is past the limit of {LAST_FRAME:,}. Count frames from 0.")
+
+
+def checked_tracks(
+    table: pd.DataFrame, graph: Mapping[int, list[int]], calibration: Calibration, origin: Origin, remedy: str = ""
+) -> Tracks:
+    """`Tracks` from points that have a track id."""
+    check_points(table, origin)
+    ids = table["track_id"]
+    origin.refuse_first(
+        ids,
+        ~(ids.abs() < LARGEST_ID) | (ids % 1 != 0),
+        "the track id {} is not a whole number of at most 15 digits. Correct it.",
+    )
+    try:
+        return Tracks(table, graph, calibration=calibration)
+    except ElliptrackError:
+        twice = table[table.duplicated(["track_id", "t"])]
+        if twice.empty:
+            raise
+    track, t = twice["track_id"].iloc[0], twice["t"].iloc[0]
+    first = table.index[(ids == track) & (table["t"] == t)][0]
+    origin.refuse(
+        twice.index[0],
+        f"track {track:.0f} has a second point in frame {t:.0f}, after {origin.word} {first}. "
+        + (remedy or "Remove one, or give it another track id."),
+    )
+
+
+def to_pixels(table: pd.DataFrame, micrometres: float, options: Reading, path: Path) -> Calibration:
+    """Convert in place lengths whose unit is `micrometres` long, in a file that does not give its pixel size."""
+    pixel_size = options.pixel_size or 1.0
+    if options.pixel_size is None and len(table):
+        notify(
+            f"{path} is in physical units and does not give the pixel size, so a pixel is taken as 1 µm. "
+            "Set pixel_size (--pixel-size) to lay it over its movie."
+        )
+    for name in LENGTHS:
+        if name in table:
+            table[name] = table[name] / (pixel_size / micrometres)
+    return Calibration(pixel_size, z_spacing=pixel_size if "z" in table else None)
+
+
+def drop_flat_z(table: pd.DataFrame) -> pd.DataFrame:
+    """Formats that always have z fill it with zeros for a plane."""
+    return table.drop(columns="z") if "z" in table and not table["z"].fillna(0).any() else table
+
+
+def frames_from_times(times: pd.Series, interval: float | None, origin: Origin) -> tuple[pd.Series, float | None]:
+    """Whole frames and their interval, in the unit of the times, which must be evenly spaced."""
+    origin.refuse_first(times, ~np.isfinite(times), "the time is empty or not finite. Fill it in, or remove the point.")
+    distinct = np.unique(times)
+    if interval is None and len(distinct) > 1:
+        steps = np.diff(distinct)
+        rough = float(steps[steps < 1.5 * steps.min()].mean())
+        interval = positive(f"{(distinct[-1] - distinct[0]) / np.round(steps / rough).sum():.9g}")
+        if interval:
+            notify(f"{origin.path} has times, not frames: they are taken as {interval:g} apart (--frame-interval).")
+    frames = times / interval if interval else times * 0
+    uneven = ~((frames - frames.round()).abs() <= 0.1)
+    origin.refuse_first(
+        times, uneven, "the time {} falls between frames. Set frame_interval (--frame-interval), or give frames."
+    )
+    return frames.round(), interval
+
+
+def ratio(physical: pd.Series, plain: pd.Series) -> float | None:
+    """The factor between two columns, if there is one."""
+    with np.errstate(all="ignore"):
+        ratios = (physical / plain).to_numpy(float)
+        ratios = ratios[np.isfinite(ratios)]
+        factor = np.median(ratios) if len(ratios) else np.nan
+        return positive(f"{factor:.10g}") if len(ratios) and np.mean(abs(ratios / factor - 1) < 0.01) > 0.5 else None

@@ -1,0 +1,174 @@
+"""TrackMate's own XML, out."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+
+from ..movie.source import Movie
+from ..tracks import Calibration, Tracks
+from ..units import standard
+from .ellipses import drawn_shapes, has_shape, outlines
+from .graphs import components, edges_of
+from .labels import extent
+from .trackmate_reader import FEATURES, LINK_PROBABILITY, OURS
+from .xml_elements import attribute, java_numbers, text
+
+_OUTLINE_VERTICES = 16
+_BATCH = 20_000
+
+
+class Feature(NamedTuple):
+    name: str
+    dimension: str
+    values: np.ndarray
+
+
+def write(tracks: Tracks, path: Path, movie: Movie | None) -> None:
+    table, sizes = tracks.to_dataframe(), standard(tracks.calibration)
+    features = _spot_features(table, sizes)
+    edges = edges_of(table, tracks.graph)
+    lineages = np.unique(components(len(table), edges)[edges[:, 0]], return_inverse=True)[1]
+    units = ("micron" if sizes.pixel_size else "pixel", "sec" if sizes.frame_interval else "frame")
+    log = {"settings": tracks.settings and tracks.settings.model_dump(mode="json"), "estimates": tracks.estimates}
+    with path.open("w", encoding="utf-8") as file:
+        file.write('<?xml version="1.0" encoding="UTF-8"?>\n<TrackMate version="7.11.1">\n')
+        file.write(f"  <Log>Written by Elliptrack: {text(json.dumps(log, default=str))}</Log>\n")
+        file.write('  <Model spatialunits="{}" timeunits="{}">\n'.format(*units))
+        file.writelines(_declarations(features))
+        file.writelines(_spots(table, features, sizes.pixel_size or 1.0))
+        file.writelines(_tracks(edges, lineages, table["link_probability"].to_numpy()))
+        file.write("  </Model>\n")
+        file.write(_settings(table, sizes, movie, path.parent))
+        file.write('  <GUIState state="ConfigureViews"/>\n  <DisplaySettings/>\n</TrackMate>\n')
+
+
+def _spot_features(table: pd.DataFrame, sizes: Calibration) -> dict[str, Feature]:
+    pixel, count = sizes.pixel_size or 1.0, len(table)
+    column = {name: table[name].to_numpy(float, na_value=np.nan) for name in table if is_numeric_dtype(table[name])}
+    major, minor, _ = drawn_shapes(table)
+    features = {
+        "QUALITY": Feature("Quality", "QUALITY", np.ones(count)),
+        "POSITION_X": Feature("X", "POSITION", column["x"] * pixel),
+        "POSITION_Y": Feature("Y", "POSITION", column["y"] * pixel),
+        "POSITION_Z": Feature("Z", "POSITION", column.get("z", np.zeros(count)) * _depth(sizes)),
+        "POSITION_T": Feature("T", "TIME", column["t"] * (sizes.frame_interval or 1.0)),
+        "FRAME": Feature("Frame", "NONE", table["t"].to_numpy()),
+        "RADIUS": Feature("Radius", "LENGTH", np.sqrt(major * minor) * pixel),
+        "VISIBILITY": Feature("Visibility", "NONE", np.ones(count, int)),
+    }
+    if table["semi_major"].notna().any():
+        features |= {
+            "ELLIPSE_X0": Feature("Ellipse center x0", "LENGTH", np.zeros(count)),
+            "ELLIPSE_Y0": Feature("Ellipse center y0", "LENGTH", np.zeros(count)),
+            "ELLIPSE_MAJOR": Feature("Ellipse long axis", "LENGTH", column["semi_major"] * pixel),
+            "ELLIPSE_MINOR": Feature("Ellipse short axis", "LENGTH", column["semi_minor"] * pixel),
+            "ELLIPSE_THETA": Feature("Ellipse angle", "ANGLE", column["angle"]),
+            "ELLIPSE_ASPECTRATIO": Feature("Ellipse aspect ratio", "NONE", major / minor),
+        }
+    for name, values in column.items():
+        if name not in (*FEATURES.values(), "link_probability") and (name == "track_id" or not np.isnan(values).all()):
+            key = OURS + re.sub("[^A-Z0-9]+", "_", str(name).upper())
+            while key in features or key == LINK_PROBABILITY:
+                key += "_"
+            features[key] = Feature(str(name), "INTENSITY" if name == "intensity" else "NONE", values)
+    return features
+
+
+def _depth(sizes: Calibration) -> float:
+    """TrackMate has one unit for all three axes."""
+    return (sizes.z_spacing or sizes.pixel_size) if sizes.pixel_size else 1.0
+
+
+def _declarations(spot_features: dict[str, Feature]) -> Iterator[str]:
+    whole, real = np.zeros(0, int), np.zeros(0)
+    groups = {
+        "SpotFeatures": spot_features,
+        "EdgeFeatures": {
+            "SPOT_SOURCE_ID": Feature("Source spot ID", "NONE", whole),
+            "SPOT_TARGET_ID": Feature("Target spot ID", "NONE", whole),
+            LINK_PROBABILITY: Feature("Link probability", "NONE", real),
+        },
+        "TrackFeatures": {
+            "TRACK_INDEX": Feature("Track index", "NONE", whole),
+            "TRACK_ID": Feature("Track ID", "NONE", whole),
+        },
+    }
+    yield "    <FeatureDeclarations>\n"
+    for group, features in groups.items():
+        yield f"      <{group}>\n"
+        for key, (name, dimension, values) in features.items():
+            yield (
+                f'        <Feature feature="{key}" name={attribute(name)} shortname={attribute(name)} '
+                f'dimension="{dimension}" isint="{str(values.dtype.kind == "i").lower()}"/>\n'
+            )
+        yield f"      </{group}>\n"
+    yield "    </FeatureDeclarations>\n"
+
+
+def _spots(table: pd.DataFrame, features: dict[str, Feature], pixel: float) -> Iterator[str]:
+    """A spot's ID is its row."""
+    opening = '        <Spot ID="%d" name="ID%d" ' + " ".join(f'{key}="%s"' for key in features)
+    outlined = f' ROI_N_POINTS="{_OUTLINE_VERTICES}">' + " ".join(["%.5g"] * 2 * _OUTLINE_VERTICES) + "</Spot>\n"
+    t = table["t"].to_numpy()
+    by_frame, drawn = np.argsort(t, kind="stable"), has_shape(table) & ("z" not in table)
+    yield f'    <AllSpots nspots="{len(table)}">\n'
+    frame = None
+    for start in range(0, len(table), _BATCH):
+        rows = by_frame[start : start + _BATCH]
+        cells = zip(*(java_numbers(feature.values[rows]) for feature in features.values()), strict=True)
+        vertices = (outlines(table.iloc[rows], _OUTLINE_VERTICES) * pixel).reshape(len(rows), -1).tolist()
+        for row, values, outline in zip(rows.tolist(), cells, vertices, strict=True):
+            if t[row] != frame:
+                yield "      </SpotsInFrame>\n" * (frame is not None) + f'      <SpotsInFrame frame="{t[row]}">\n'
+                frame = t[row]
+            yield opening % (row, row, *values) + (outlined % tuple(outline) if drawn[row] else "/>\n")
+    yield "      </SpotsInFrame>\n" * (frame is not None) + "    </AllSpots>\n"
+
+
+def _tracks(edges: np.ndarray, lineages: np.ndarray, probabilities: np.ndarray) -> Iterator[str]:
+    """What TrackMate calls a track is a whole lineage."""
+    edges = edges[np.argsort(lineages, kind="stable")]
+    lines = [
+        f'        <Edge SPOT_SOURCE_ID="{source}" SPOT_TARGET_ID="{target}" {LINK_PROBABILITY}="{probability}"/>\n'
+        for (source, target), probability in zip(edges.tolist(), java_numbers(probabilities[edges[:, 1]]), strict=True)
+    ]
+    ends = np.cumsum(np.bincount(lineages)).tolist()
+    yield "    <AllTracks>\n"
+    for i, (start, end) in enumerate(zip([0, *ends], ends, strict=False)):
+        yield f'      <Track name="Track_{i}" TRACK_ID="{i}" TRACK_INDEX="{i}">\n'
+        yield "".join(lines[start:end]) + "      </Track>\n"
+    yield "    </AllTracks>\n    <FilteredTracks>\n"
+    yield from (f'      <TrackID TRACK_ID="{i}"/>\n' for i in range(len(ends)))
+    yield "    </FilteredTracks>\n"
+
+
+def _settings(table: pd.DataFrame, sizes: Calibration, movie: Movie | None, folder: Path) -> str:
+    frames, height, width = extent(table, movie)
+    planes = int(np.nan_to_num(table["z"].astype(float).max()).clip(0, 2**20)) + 1 if "z" in table else 1
+    image = movie.path.absolute() if movie and movie.path else None
+    image_folder = "" if image is None or image.parent.resolve() == folder.resolve() else image.parent
+    pixel = sizes.pixel_size or 1.0
+    return f"""  <Settings>
+    <ImageData filename={attribute(image.name if image else "")} folder={attribute(image_folder)} \
+width="{width}" height="{height}" nslices="{planes}" nframes="{frames}" pixelwidth="{pixel}" pixelheight="{pixel}" \
+voxeldepth="{_depth(sizes)}" timeinterval="{sizes.frame_interval or 1.0}"/>
+    <BasicSettings xstart="0" xend="{width - 1}" ystart="0" yend="{height - 1}" zstart="0" zend="{planes - 1}" \
+tstart="0" tend="{frames - 1}"/>
+    <DetectorSettings DETECTOR_NAME="MANUAL_DETECTOR" RADIUS="{2 * pixel}"/>
+    <InitialSpotFilter feature="QUALITY" value="0.0" isabove="true"/>
+    <SpotFilterCollection/>
+    <TrackerSettings TRACKER_NAME="MANUAL_TRACKER"/>
+    <TrackFilterCollection/>
+    <AnalyzerCollection>
+      <SpotAnalyzers/>
+      <EdgeAnalyzers/>
+      <TrackAnalyzers/>
+    </AnalyzerCollection>
+  </Settings>
+"""

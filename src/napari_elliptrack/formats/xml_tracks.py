@@ -1,0 +1,26 @@
+"""Tell the XML formats apart by their elements, in the pass that reads them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import ElliptrackError
+from ..reading import one_line
+from ..tracks import Tracks
+from .contents import Detections, Reading
+from .particle_xml import ParticleFile
+from .trackmate_reader import TrackMateFile
+from .xml_elements import walk
+
+
+def read(path: Path, options: Reading) -> Tracks | Detections:
+    trackmate, particles = TrackMateFile(path), ParticleFile(path)
+    root = walk(path, trackmate.handlers | particles.handlers, particles.ends)
+    with np.errstate(all="ignore"):
+        if "Model" in trackmate.sections:
+            return trackmate.contents(options)
+        if particles.sections:
+            return particles.tracks(options)
+    raise ElliptrackError(
+        f"{path} is XML (<{one_line(root, 40)}>) that holds no tracks: give a TrackMate, ISBI 2012 or Icy file."
+    )
