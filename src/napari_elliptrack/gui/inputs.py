@@ -5,10 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from napari.layers import Image, Labels, Layer, Points
 
-from ..errors import ElliptrackError
 from ..movie.axes import axis_letters
 from ..movie.source import Movie, open_movie
 from ..settings import Settings
@@ -70,7 +68,7 @@ def fitted(settings: Settings, layer: Layer) -> Settings:
         "z": within(settings.z, "Z", "max"),
         "series": within(settings.series, "P", 0),
     }
-    return settings.replace(**choice)
+    return settings.replace(**choice | layer.metadata.get("choice", {}))
 
 
 def calibration_of_layer(layer: Layer, settings: Settings) -> Calibration:
@@ -93,29 +91,3 @@ def movie_of(layer: Image, settings: Settings) -> Movie:
     movie = open_movie(full_resolution(layer), fitted(settings, layer).replace(axes=axes))
     own = replace(movie, calibration=calibration_of_layer(layer, settings), path=path_of(layer))
     return open_movie(own, settings)
-
-
-def table_of_points(layer: Points) -> pd.DataFrame:
-    """A copy of the points, with their features as further columns."""
-    if not len(layer.data):
-        raise ElliptrackError(f"{layer.name} has no points: add some, or choose another layer.")
-    axes = ["t", "z", "y", "x"] if layer.ndim == 4 else ["t", "y", "x"]
-    table = pd.DataFrame(np.array(layer.data, float), columns=axes)
-    table["t"] = table["t"].round()
-    return table.join(layer.features.drop(columns=axes, errors="ignore").reset_index(drop=True))
-
-
-def objects_in_frame(labels: np.ndarray, t: int) -> pd.DataFrame:
-    """The centre of each label and, in a plane, the ellipse with its moments."""
-    from skimage.measure import regionprops_table
-
-    flat = labels.ndim == 2
-    shape = ["axis_major_length", "axis_minor_length", "orientation"] if flat else []
-    found = regionprops_table(labels.astype(np.int64), properties=["label", "centroid", *shape])
-    centres = {name: found[f"centroid-{axis}"] for axis, name in enumerate("yx" if flat else "zyx")}
-    table = pd.DataFrame({"t": t, **centres, "label": found["label"]})
-    if flat:
-        table["semi_major"] = np.maximum(found["axis_major_length"] / 2, 0.5)
-        table["semi_minor"] = np.maximum(found["axis_minor_length"] / 2, 0.5)
-        table["angle"] = np.pi / 2 - found["orientation"] % np.pi  # scikit-image turns from the y axis
-    return table

@@ -27,7 +27,7 @@ class Runner(QObject):
         self.status = Status()
         self.energies: list[Mapping[str, float]] = []
         self._worker: Worker | None = None
-        self._has_found = False
+        self.has_found = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._collect)
@@ -40,7 +40,7 @@ class Runner(QObject):
     def start(self, make_run: Callable[[], Run], focus: int) -> None:
         """Begin a run in place of any other. `make_run` is called on the worker's thread."""
         self._retire()
-        self._worker, self._has_found, self.energies = Worker(make_run, focus), False, []
+        self._worker, self.has_found, self.energies = Worker(make_run, focus), False, []
         self._enter("running")
         self.status_changed.emit()
 
@@ -55,7 +55,7 @@ class Runner(QObject):
     def stop(self) -> None:
         """Keep the result so far, and the engine with it, for the maps and for a later change of weights."""
         if self.state in ("running", "paused"):
-            if not self._has_found:
+            if not self.has_found:
                 self._retire()
             self._enter("stopped")
 
@@ -124,7 +124,7 @@ class Runner(QObject):
             self.state = "done"
         changed = self.state != before
         if mail.tracks is not None:
-            self._has_found = True
+            self.has_found = True
             self.found.emit(mail.tracks)
         if mail.status is not None or mail.error is not None:
             self.status_changed.emit()

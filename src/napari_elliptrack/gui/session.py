@@ -21,7 +21,7 @@ from ..units import overridden
 from .background import in_background
 from .colouring import Colouring
 from .convert import tracks_from_layer
-from .inputs import calibration_of_layer, fitted, leading_axes, movie_of, path_of
+from .inputs import calibration_of_layer, fitted, full_resolution, leading_axes, movie_of, path_of
 from .layers.display import Display
 from .layers.placement import TRANSFORM_EVENTS, Placement
 from .runner import Runner
@@ -86,6 +86,11 @@ class Session(QObject):
     def movie(self) -> Movie | None:
         """The lazy (t, y, x) movie, if the source is one. Read frames from it `in_background`."""
         return movie_of(self.source, self.settings) if isinstance(self.source, Image) else None
+
+    @property
+    def frame_count(self) -> int | None:
+        """The length of the movie, if the source is one."""
+        return full_resolution(self.source).shape[self.placement.time_axis] if isinstance(self.source, Image) else None
 
     @property
     def calibration(self) -> Calibration:
@@ -188,7 +193,7 @@ class Session(QObject):
         return lambda: SavedRun(*parts, movie.fingerprint() if movie else None, mask, view)
 
     def restore(self, run: SavedRun) -> None:
-        self.runner.close()
+        self.tracking.forget(run.mask)
         self.settings = fitted(run.tracks.settings or self.settings, self.source)
         if self.calibration == Calibration():
             saved = run.tracks.calibration
@@ -197,7 +202,6 @@ class Session(QObject):
             )
         self.constraints, self.filters, self.view = run.constraints, dict(run.filters), dict(run.view)
         self.hidden = frozenset(self.view.pop("hidden", ()))
-        self.tracking.mask = run.mask
         self.frame = self._shown_frame()
         self.display.recall()
         self.set_tracks(run.tracks)

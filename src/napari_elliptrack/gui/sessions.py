@@ -53,6 +53,7 @@ class Sessions(QObject):
         """The layer's `owner`, or a new session with it as the source."""
         if (session := self.owner(layer)) is None:
             session = Session(self.viewer, unwrapped(layer))
+            session.message.connect(show_info)
             self.all.append(session)
         return session
 

@@ -84,6 +84,21 @@ class Tracking(QObject):
         session.started.emit()
         session.runner.start(make_run, focus)
 
+    def forget(self, mask: np.ndarray | None) -> None:
+        """Make way for a result from elsewhere, which was found inside this mask."""
+        self.mask, self.previewed, self._asked = mask, None, None
+        self._session.runner.close()
+        self._session.runner.state = "idle"
+
+    def go_on(self) -> None:
+        """Carry on with a paused or stopped run or, if its engine is gone, from its tracks."""
+        session = self._session
+        session.display.recall()
+        if session.runner.alive:
+            session.runner.resume()
+        elif self.can_go_on:
+            self.start(go_on=True)
+
     def settings_changed(self, before: Settings) -> None:
         session = self._session
         now, asked = session.settings, self._asked or session.tracks.settings or before
@@ -148,8 +163,8 @@ class Tracking(QObject):
         if not session.runner.alive or self._asked is None:
             self._draw_maps({})
             return
-        settings, movie = self._for_engine(self._asked), session.movie
-        last = min(movie.shape[0] - 1 if movie else 0, np.inf if settings.last_frame is None else settings.last_frame)
+        settings = self._for_engine(self._asked)
+        last = min((session.frame_count or 0) - 1, np.inf if settings.last_frame is None else settings.last_frame)
         names = list(session.display.maps) if settings.first_frame <= session.frame <= last else []
         self._fetching_maps = True
         session.runner.ask(partial(_pictures, names, session.frame), self._draw_maps)

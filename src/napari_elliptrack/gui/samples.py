@@ -1,0 +1,27 @@
+"""Simulated movies for File > Open Sample."""
+
+from typing import Any
+
+from ..simulate import simulate
+from .convert import LayerData
+
+
+def vesicles() -> list[LayerData]:
+    return _sample("vesicles", motion="switching", shape="elongated", aspect=1.6, size=2.6, snr=6, lifetime=80)
+
+
+def comets() -> list[LayerData]:
+    return _sample("comets", motion="directed", shape="comet", snr=6, lifetime=25, edges="open", speed=2.5)
+
+
+def faint_receptors() -> list[LayerData]:
+    return _sample("faint receptors", snr=2.5, blinking=0.05, bleaching=0.2)
+
+
+def splits_and_merges() -> list[LayerData]:
+    return _sample("splits and merges", objects=12, size=3, splits=6, merges=6)
+
+
+def _sample(name: str, **scene: Any) -> list[LayerData]:
+    movie, _ = simulate(**scene)
+    return [(movie, {"name": name, "axis_labels": ("t", "y", "x")}, "image")]

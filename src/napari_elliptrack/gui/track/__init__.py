@@ -1,0 +1,5 @@
+"""The Track dock."""
+
+from .dock import TrackDock
+
+__all__ = ["TrackDock"]

@@ -1,0 +1,218 @@
+"""The Track dock: choose a layer, run, and tune while it runs."""
+
+from typing import TYPE_CHECKING, Any
+
+from napari.layers import Image, Labels, Layer, Shapes
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QMessageBox, QVBoxLayout, QWidget
+
+from ...errors import ElliptrackError
+from ...settings import Settings, applies
+from ..inputs import calibration_of_layer, can_track
+from ..linking import used_in_linking
+from ..regions import region_of
+from ..session import Session
+from ..sessions import sessions_of
+from ..tracking import PREVIEW_REACH
+from ..widgets import LayerChoice, Note, button, column, fold, row, scrolling
+from .axes import AxesChoice
+from .controls import label
+from .example import ExampleButton
+from .explanation import Explanation
+from .form import SettingsForm
+from .progress import Progress
+from .saving import Saving
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+_WIDTH = 340
+
+
+class TrackDock(QWidget):
+    def __init__(self, napari_viewer: "ViewerModel") -> None:
+        super().__init__()
+        self._sessions = sessions_of(napari_viewer)
+        self.session: Session | None = None
+        viewer = self._sessions.viewer
+
+        self.source = LayerChoice(viewer, can_track)
+        self.source.setToolTip("An image to track, or a Points or Labels layer of detections to link.")
+        self.region = LayerChoice(viewer, self._is_region, "whole frame")
+        self.region.setToolTip("Look for objects only inside what is drawn in a Shapes or Labels layer.")
+        self.axes, self.example, self.progress = AxesChoice(), ExampleButton(), Progress(viewer)
+        self.explanation, self.saving, self.notice = Explanation(), Saving(), Note()
+        self.run = button("Run", "Find the tracks afresh.", self._start)
+        reach = f"Track only the {2 * PREVIEW_REACH + 1} frames around the one on show."
+        self.preview = button("Preview", reach, self._preview)
+        self.pause = button("Pause", "Hold the run, or carry on from the present tracks.", self._pause_or_resume)
+        self.stop = button("Stop", "End the run, and keep what it has found.", self._stop)
+        self._region_row = row(label("Region"), self.region)
+        self.form = SettingsForm({"Objects": self.example, "Scope": self._region_row})
+        self.explanation_fold = fold("Explain the result", self.explanation)
+        self.form.layout().addWidget(self.explanation_fold)
+
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(6, 6, 6, 6)
+        layout.addWidget(row(label("Layer"), self.source))
+        layout.addWidget(self.axes)
+        layout.addWidget(row(self.run, self.preview, self.pause, self.stop))
+        layout.addWidget(self.progress)
+        layout.addWidget(scrolling(column(self.form)), 1)
+        layout.addWidget(self.notice)
+        layout.addWidget(self.saving)
+        self.setMinimumWidth(_WIDTH)
+
+        for editor in (self.form, self.axes):
+            editor.edited.connect(self._change)
+        for speaker in (self.example, self.saving):
+            speaker.said.connect(self._say)
+        self.source.choose(self._first_choice())
+        self.source.layer_changed.connect(self._source_changed)
+        self._sessions.current_changed.connect(self._follow_current)
+        self._source_changed()
+
+    def sizeHint(self) -> QSize:
+        return QSize(_WIDTH, 700)
+
+    def event(self, event: Any) -> bool:
+        # napari closes a dock by taking its parent away. Hiding it, as behind a tab, must not stop the run.
+        if event.type() == QEvent.Type.Close or (event.type() == QEvent.Type.ParentChange and self.parent() is None):
+            self.example.setChecked(False)
+            for session in self._sessions.all:
+                if session.runner.state in ("running", "paused"):
+                    session.runner.close()
+                    session.message.emit("Stopped, because the Track dock was closed. The tracks so far are kept.")
+        return super().event(event)
+
+    def _first_choice(self) -> Layer | None:
+        layers, current = self._sessions.viewer.layers, self._sessions.current
+        images = [layer for layer in (layers.selection.active, *layers) if isinstance(layer, Image)]
+        return next(filter(can_track, [*([current.source] if current else []), *images]), None)
+
+    def _is_region(self, layer: Layer) -> bool:
+        owner = self._sessions.owner(layer)
+        return isinstance(layer, Shapes | Labels) and (owner is None or owner.source is layer)
+
+    def _follow_current(self) -> None:
+        if self._sessions.current is not None:
+            self.source.choose(self._sessions.current.source)
+
+    def _source_changed(self) -> None:
+        if self.session is not None:
+            for signal, slot in self._connections(self.session):
+                signal.disconnect(slot)
+        self.session = None if self.source.layer is None else self._sessions.for_layer(self.source.layer)
+        if self.session is not None:
+            for signal, slot in self._connections(self.session):
+                signal.connect(slot)
+            self._sessions.set_current(self.session)
+        self.example.set_session(self.session)
+        self.region.choose(None)
+        self._settings_changed()
+        self._show_run()
+
+    def _connections(self, session: Session) -> list[tuple[Any, Any]]:
+        return [
+            (session.settings_changed, self._settings_changed),
+            (session.tracks_changed, self._tracks_changed),
+            (session.runner.status_changed, self._show_run),
+            (session.runner.state_changed, self._show_run),
+            (session.tracking.maps_changed, self._show_run),
+            (session.message, self._say),
+        ]
+
+    def _say(self, text: str) -> None:
+        self.notice.setText(text)
+
+    def _change(self, name: str, value: Any) -> None:
+        if self.session is None:
+            return
+        try:
+            self.session.set_settings(self.session.settings.replace(**{name: value}))
+        except ElliptrackError as error:
+            self._say(str(error))
+            self._show_settings()
+
+    def _settings_changed(self) -> None:
+        session = self.session
+        self.axes.show_settings(session and session.source, session.settings if session else Settings())
+        self._show_settings()
+        self._show_run()
+        waiting = [Settings.model_fields[name].title for name in session.tracking.waiting_for_run()] if session else []
+        self._say(f"Press Run to apply: {', '.join(map(str, waiting))}." if waiting else "")
+
+    def _tracks_changed(self) -> None:
+        self._show_settings()
+        self._show_run()
+
+    def _show_settings(self) -> None:
+        session = self.session
+        self.form.setEnabled(session is not None)
+        settings = session.settings if session else Settings()
+        linking = session is not None and not isinstance(session.source, Image)
+        estimates: dict[str, Any] = {}
+        if session is not None:
+            own = calibration_of_layer(session.source, settings)
+            estimates = session.tracks.estimates | {"pixel_size": own.pixel_size, "frame_interval": own.frame_interval}
+            estimates["last_frame"] = session.frame_count and session.frame_count - 1
+        used = used_in_linking if linking else applies
+        self.form.show_settings(settings, estimates, lambda name: used(name, settings))
+        for widget in (self.example, self._region_row, self.preview):
+            widget.setVisible(not linking)
+        self.explanation_fold.setVisible(not linking)
+
+    def _show_run(self) -> None:
+        session = self.session
+        state = session.runner.state if session else "idle"
+        for widget in (self.run, self.preview):
+            widget.setEnabled(session is not None and state != "running")
+        self.stop.setEnabled(state in ("running", "paused"))
+        can_go_on = session is not None and state != "done" and (session.runner.alive or session.tracking.can_go_on)
+        self.pause.setText("Resume" if state == "paused" else "Go on" if can_go_on and state != "running" else "Pause")
+        self.pause.setEnabled(can_go_on)
+        for part in (self.progress, self.explanation, self.saving):
+            part.show_run(session)
+
+    def _preview(self) -> None:
+        self._start(preview=True)
+
+    def _start(self, *, preview: bool = False) -> None:
+        if (session := self.session) is None:
+            return
+        if (keep_edits := self._keep_edits() if session.constraints else True) is None:
+            return
+        self._say("")
+        try:
+            movie, drawn = session.movie, self.region.layer
+            region = None if movie is None or drawn is None else region_of(drawn, session.placement, movie.shape[1:])
+            session.tracking.start(region, preview=preview, keep_edits=keep_edits)
+        except ElliptrackError as error:
+            self._say(str(error))
+        self._sessions.set_current(session)
+
+    def _keep_edits(self) -> bool | None:
+        """None if the user cancels."""
+        question = QMessageBox(self)
+        question.setWindowTitle("Elliptrack")
+        question.setText("You have corrected these tracks by hand. Should the new run keep your corrections?")
+        keep = question.addButton("Keep them", QMessageBox.ButtonRole.AcceptRole)
+        discard = question.addButton("Discard them", QMessageBox.ButtonRole.DestructiveRole)
+        question.addButton(QMessageBox.StandardButton.Cancel)
+        question.setDefaultButton(keep)
+        question.exec()
+        question.deleteLater()
+        return {keep: True, discard: False}.get(question.clickedButton())
+
+    def _pause_or_resume(self) -> None:
+        if (session := self.session) is None:
+            return
+        self._say("")
+        if session.running:
+            session.runner.pause()
+        else:
+            session.tracking.go_on()
+
+    def _stop(self) -> None:
+        if self.session is not None:
+            self.session.runner.stop()

@@ -1,0 +1,57 @@
+"""Every setting as a control: the basic ones in the open, the rest folded away by group."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...settings import Settings, control_of
+from ..widgets import column, fold
+from .axes import AXIS_SETTINGS
+from .controls import control_for
+
+_TITLES = {
+    "Weights": "More weights",
+    "Thresholds": "More thresholds",
+    "Scope": "Frames and region",
+    "Movie": "Calibration",
+}
+_FIRST = ("Weights", "Thresholds", "Method")
+_LAST = ("Scope", "Movie")
+
+
+class SettingsForm(QWidget):
+    edited = Signal(str, object)
+
+    def __init__(self, extras: Mapping[str, QWidget]) -> None:
+        """`extras` are further widgets, each for the top of the group that it is listed under."""
+        super().__init__()
+        self.controls = {name: control_for(name) for name in Settings.model_fields if name not in AXIS_SETTINGS}
+        groups = dict.fromkeys(control_of(name).group for name in self.controls)
+        order = [*_FIRST, *(group for group in groups if group not in _FIRST + _LAST), *_LAST]
+        names = sorted(self.controls, key=lambda name: order.index(control_of(name).group))
+        self._folded = {
+            group: [name for name in names if control_of(name).group == group and not control_of(name).basic]
+            for group in ["Method", *order]
+        }
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(column(*(self.controls[name] for name in names if control_of(name).basic)))
+        layout.addSpacing(4)
+        self.folds = {}
+        for group, folded in self._folded.items():
+            rows = [*([extras[group]] if group in extras else []), *(self.controls[name] for name in folded)]
+            self.folds[group] = fold(_TITLES.get(group, group), column(*rows))
+            layout.addWidget(self.folds[group])
+        for control in self.controls.values():
+            control.edited.connect(self.edited)
+
+    def show_settings(self, settings: Settings, estimates: Mapping[str, Any], used: Callable[[str], bool]) -> None:
+        """Show the values of the settings that are `used`, and hide the others."""
+        for name, control in self.controls.items():
+            control.setVisible(used(name))
+            control.show_value(getattr(settings, name), estimates.get(name))
+        for group, section in self.folds.items():
+            section.setVisible(any(map(used, self._folded[group])))

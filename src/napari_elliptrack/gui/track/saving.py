@@ -1,0 +1,130 @@
+"""The buttons that write tracks and runs, and save and load settings."""
+
+from pathlib import Path
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton, QWidget
+
+from ... import formats
+from ...formats.saved_run import write_run
+from ...formats.settings_file import read_settings, write_settings
+from ...settings import Settings
+from ..convert import Kept
+from ..inputs import path_of
+from ..session import Session
+from ..widgets import button
+
+# The dialog's entry, and the format's name where the extension does not decide it.
+_EXPORTS = {
+    "Table (*.csv)": None,
+    "Excel table (*.xlsx)": None,
+    "TrackMate (*.xml)": None,
+    "ISBI 2012 (*.xml)": "isbi",
+    "GEFF (*.geff)": None,
+    "trackpy table (*.csv)": "trackpy",
+    "Label image (*.tif)": None,
+    "ImageJ ROIs (*.zip)": None,
+    "Cell Tracking Challenge folder (*)": "ctc",
+}
+_SETTINGS = "Settings (*.toml *.json)"
+
+
+class Saving(QWidget):
+    said = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._session: Session | None = None
+        self._folder: Path | None = None
+        self.export = button(
+            "Export…", "Write the tracks that no filter hides, as CSV or for another tool.", self._export
+        )
+        self.save_run = button("Save run…", "Keep the tracks, edits and settings, to open and go on.", self._save_run)
+        self.settings = QPushButton("Settings", toolTip="The same file serves elliptrack track and elliptrack batch.")
+        menu = QMenu(self)
+        self.save_settings = menu.addAction("Save…", self._save_settings)
+        self.load_settings = menu.addAction("Load…", self._load_settings)
+        self.reset_settings = menu.addAction("Reset all", self._reset_settings)
+        self.settings.setMenu(menu)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        for widget in (self.export, self.save_run, self.settings):
+            layout.addWidget(widget)
+
+    def show_run(self, session: Session | None) -> None:
+        self._session = session
+        self.settings.setEnabled(session is not None)
+        for widget in (self.export, self.save_run):
+            widget.setEnabled(session is not None and len(session.table) > 0)
+
+    def _export(self) -> None:
+        if (session := self._session) is None or not (chosen := self._ask(session, "Export tracks", *_EXPORTS)):
+            return
+        path, entry = chosen
+        kept, movie = Kept(session.tracks, session.hidden), session.movie
+
+        def write() -> str:
+            tracks = kept.to_tracks()
+            formats.check_output(path, _EXPORTS.get(entry), [movie and movie.path])
+            formats.write_tracks(tracks, path, _EXPORTS.get(entry), movie=movie)
+            left_out = len(kept.tracks) - len(tracks)
+            return f"Wrote {len(tracks):,} tracks to {path.name}." + f" Filters hid {left_out:,} more." * bool(left_out)
+
+        self.said.emit(f"Writing {path.name}…")
+        session.in_background(write, self.said.emit)
+
+    def _save_run(self) -> None:
+        if (session := self._session) and (chosen := self._ask(session, "Save the run", "Saved run (*.elliptrack)")):
+            path, run = chosen[0], session.saved_run()
+            fileless = session.movie is not None and path_of(session.source) is None
+            said = f"Saved {path.name}." + " The movie is not in a file, so the run will open without it." * fileless
+            session.in_background(lambda: write_run(run(), path), lambda _: self.said.emit(said))
+
+    def _save_settings(self) -> None:
+        if (session := self._session) and (chosen := self._ask(session, "Save the settings", _SETTINGS)):
+            path, settings = chosen[0], session.settings
+            session.in_background(
+                lambda: write_settings(settings, path), lambda _: self.said.emit(f"Saved {path.name}.")
+            )
+
+    def _load_settings(self) -> None:
+        if (session := self._session) is None:
+            return
+        name, _ = QFileDialog.getOpenFileName(self, "Load settings", str(self._start(session)), _SETTINGS)
+
+        def adopt(settings: Settings) -> None:
+            self.said.emit(f"Loaded {Path(name).name}.")
+            session.set_settings(settings)
+
+        if name:
+            session.in_background(lambda: read_settings(name), adopt)
+
+    def _reset_settings(self) -> None:
+        if session := self._session:
+            choice = session.settings.model_dump(include={"axes", "channel", "z", "series"})
+            session.set_settings(Settings(**choice))
+
+    def _ask(self, session: Session, title: str, *entries: str) -> tuple[Path, str] | None:
+        stem = (path_of(session.source) or Path("tracks")).stem
+        # With one extension offered and another format picked, the name would contradict the choice.
+        proposed = self._start(session) / (stem + (_suffix(entries[0]) if len(entries) == 1 else "-tracks"))
+        name, entry = QFileDialog.getSaveFileName(self, title, str(proposed), ";;".join(entries))
+        if not name:
+            return None
+        path, suffix = Path(name), _suffix(entry or entries[0])
+        self._folder = path.parent
+        if suffix and path.suffix.lower() not in {".tiff", ".json", *map(_suffix, entries)} - {""}:
+            path = path.with_name(path.name + suffix)
+            if path.exists():  # the dialog has not asked about this name
+                self.said.emit(f"{path.name} exists, and was left alone: pick it in the dialog to replace it.")
+                return None
+        return path, entry
+
+    def _start(self, session: Session) -> Path:
+        movie = path_of(session.source)
+        return self._folder or (movie.parent if movie else Path.cwd())
+
+
+def _suffix(entry: str) -> str:
+    return entry.split("*")[1].strip(" )")
