@@ -1,5 +1,21 @@
 import os
 import sys
 
+import pytest
+
 if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+
+@pytest.fixture
+def plain_engine(monkeypatch):
+    """Put tests/plain_engine.py in the place of every engine."""
+    import plain_engine
+
+    from napari_elliptrack.windows.tasks import ENGINES
+
+    for name in ENGINES:
+        monkeypatch.setitem(ENGINES, name, "plain_engine")
+    for record in (plain_engine.jobs, plain_engine.requests, plain_engine.open_runs):
+        record.clear()
+    return plain_engine

@@ -1,37 +1,89 @@
-"""From a movie and settings to a run of the chosen engine."""
+"""From a movie and settings to tracks: live for the dock, or to the end for everyone else."""
 
-import importlib
+import os
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .constraints import Constraints
-from .engine import Engine, Job, Run
+from .engine import Run
+from .errors import ElliptrackError
+from .movie.search_mask import read_search_mask
 from .movie.source import open_movie
 from .settings import Settings
 from .tracks import Tracks
+from .windows.checkpoint import Checkpoint
+from .windows.cluster import run_on_cluster
+from .windows.live import LiveRun
+from .windows.local import run_locally
+from .windows.plan import make_plan
+from .windows.tasks import Steps, drive
+from .windows.work import Work
 
-_ENGINES = {"sampler": ".sampler.engine", "mht": ".linkers.mht", "tracklets": ".linkers.tracklets"}
+PathLike = str | os.PathLike[str]
+
+
+def track(
+    movie: Any,
+    settings: Settings | PathLike | None = None,
+    *,
+    mask: Any = None,
+    checkpoint: PathLike | None = None,
+    client: Any = None,
+    **overrides: Any,
+) -> Tracks:
+    """Detect and track the objects of a movie. A long or large one is tracked in pieces, which are joined.
+
+    Parameters
+    ----------
+    movie
+        A (t, y, x) array or lazy array, or the path of a file or a folder of images.
+    settings
+        `Settings`, or the path of a settings file.
+    mask
+        A (y, x) array or an image file that is non-zero where objects may be.
+    checkpoint
+        A folder that keeps finished pieces, so that the same call can go on after an interruption.
+    client
+        A ``dask.distributed.Client`` whose workers track the pieces.
+    **overrides
+        Any field of `Settings`, such as ``engine="mht"`` or ``size=2.5``.
+    """
+    return drive(solve(prepare(movie, choose_settings(settings, overrides), mask), checkpoint, client))
 
 
 def start_run(
     movie: Any,
     settings: Settings,
     *,
-    mask: np.ndarray | None = None,
+    mask: Any = None,
     constraints: Constraints | None = None,
     start: Tracks | None = None,
     focus: int | None = None,
 ) -> Run:
-    """The one generator that `track`, the command line and the dock all drive."""
-    engine: Engine = importlib.import_module(_ENGINES[settings.engine], __package__).run
-    yield from engine(Job(open_movie(movie, settings).read(), settings, mask, constraints or Constraints(), start))
+    """The work of `track`, as a run that shows its tracks as they form and takes requests."""
+    yield from LiveRun(prepare(movie, settings, mask, constraints), start, focus).snapshots()
 
 
-def track(movie: Any, settings: Settings | None = None, **overrides: Any) -> Tracks:
-    """Detect and track the objects of a (t, y, x) array, lazy array or file."""
-    tracks = None
-    for snapshot in start_run(movie, (settings or Settings()).replace(**overrides)):
-        tracks = snapshot.tracks
-    assert tracks is not None
-    return tracks
+def choose_settings(settings: Settings | PathLike | None, overrides: dict[str, Any]) -> Settings:
+    if isinstance(settings, str | os.PathLike):
+        from .formats.settings_file import read_settings
+
+        settings = read_settings(settings)
+    if not isinstance(settings, Settings | None):
+        raise ElliptrackError(f"A {type(settings).__name__} is not settings: give Settings(...), a file or keywords.")
+    return (settings or Settings()).replace(**overrides)
+
+
+def prepare(movie: Any, settings: Settings, mask: Any = None, constraints: Constraints | None = None) -> Work:
+    """Open and check everything, and read no frames."""
+    opened = open_movie(movie, settings.replace(pixel_size="auto", frame_interval="auto"))
+    region = read_search_mask(mask, opened.shape[1:])
+    return Work(opened, settings, make_plan(opened.shape, settings, region), region, constraints or Constraints())
+
+
+def solve(work: Work, checkpoint: PathLike | None = None, client: Any = None) -> Steps[Tracks]:
+    store = Checkpoint(Path(checkpoint).expanduser()) if checkpoint and work.in_pieces else None
+    if client is None:
+        return work.solve(partial(run_locally, work.movie, store))
+    return work.solve(partial(run_on_cluster, client, work.movie, work.settings, store))

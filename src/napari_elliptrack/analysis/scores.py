@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.optimize import linear_sum_assignment
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..errors import ElliptrackError
+from ..matching import best_matching, near_pairs
 from ..tracks import Tracks
 
 
@@ -69,9 +67,8 @@ class _Side:
         origin = self._origin[track]
         return np.searchsorted(self._clock, origin + last, "right") - np.searchsorted(self._clock, origin + first)
 
-    def tree(self, gate: float) -> KDTree:
-        """Frames lie further apart than the gate, so that neighbours share a frame."""
-        return KDTree(np.column_stack([self.t * 2.0 * gate, self.places]))
+    def located(self) -> np.ndarray:
+        return np.column_stack([self.t, self.places])
 
 
 def score(truth: Tracks, found: Tracks, gate: float = 5) -> Scores:
@@ -83,7 +80,8 @@ def score(truth: Tracks, found: Tracks, gate: float = 5) -> Scores:
     if not len(truth) or not len(found):
         return Scores(0.0, 0.0, 0.0, 0.0, 0.0, 0, int(true.span.sum()), int(candidate.points.sum()))
     true.fill_gaps()
-    pairs = _best_pairs(_possible_pairs(true, candidate, gate), len(truth), len(found))
+    pairs = _possible_pairs(true, candidate, gate)
+    pairs = pairs[best_matching(*(pairs[name].to_numpy() for name in ("true", "candidate", "gain")))]
     spurious = np.ones(len(found), bool)
     spurious[pairs["candidate"]] = False
     matches, gain, whole = int(pairs["matches"].sum()), float(pairs["gain"].sum()), gate * int(true.span.sum())
@@ -103,10 +101,9 @@ def score(truth: Tracks, found: Tracks, gate: float = 5) -> Scores:
 
 def _possible_pairs(true: _Side, candidate: _Side, gate: float) -> pd.DataFrame:
     """Pairs of tracks whose distance is less, by `gain`, than that of the true one from no track."""
-    near = true.tree(gate).sparse_distance_matrix(candidate.tree(gate), gate, output_type="ndarray")
-    near = near[near["v"] < gate]
-    points = {"true": true.track[near["i"]], "candidate": candidate.track[near["j"]]}
-    sums = {"matches": 1, "gain": gate - near["v"], "squares": near["v"] ** 2}
+    i, j, distances = near_pairs(true.located(), candidate.located(), gate)
+    points = {"true": true.track[i], "candidate": candidate.track[j]}
+    sums = {"matches": 1, "gain": gate - distances, "squares": distances**2}
     pairs = pd.DataFrame(points | sums).groupby(["true", "candidate"], as_index=False).sum()
     i, j = pairs["true"].to_numpy(), pairs["candidate"].to_numpy()
     first, last = np.maximum(true.first[i], candidate.first[j]), np.minimum(true.last[i], candidate.last[j])
@@ -114,14 +111,6 @@ def _possible_pairs(true: _Side, candidate: _Side, gate: float) -> pd.DataFrame:
     pairs["gain"] -= gate * overhang
     pairs["false"] = overhang + candidate.count_between(j, first, last) - pairs["matches"]
     return pairs[pairs["gain"] > 0]
-
-
-def _best_pairs(pairs: pd.DataFrame, true_count: int, candidate_count: int) -> pd.DataFrame:
-    dummy_cost, each = pairs["gain"].to_numpy().max(initial=0) + 1, np.arange(true_count)
-    costs = np.r_[dummy_cost - pairs["gain"], np.full(true_count, dummy_cost)]
-    places = np.r_[pairs["true"], each], np.r_[pairs["candidate"], candidate_count + each]
-    _, partner = min_weight_full_bipartite_matching(sparse.csr_matrix((costs, places)))
-    return pairs[partner[pairs["true"]] == pairs["candidate"]]
 
 
 def score_events(truth: Tracks, found: Tracks, gate: float = 5, frames: int = 2) -> EventScores:

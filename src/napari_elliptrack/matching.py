@@ -1,0 +1,29 @@
+"""The best one-to-one choice among sparse candidate pairs."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
+
+
+def best_matching(left: np.ndarray, right: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Mark the pairs that use no item twice and have the greatest total gain. Gains are positive, pairs distinct."""
+    chosen = (np.bincount(left)[left] == 1) & (np.bincount(right)[right] == 1)
+    contested = np.flatnonzero(~chosen)
+    if len(contested):
+        rows, columns = (np.unique(side[contested], return_inverse=True)[1] for side in (left, right))
+        # Whole numbers: with rounding errors in its costs the solver can loop for ever.
+        worth = np.ceil(gains[contested] * (2**30 / gains.max()))
+        alone, each = worth.max() + 1, np.arange(rows.max() + 1)
+        costs = np.r_[alone - worth, np.full(len(each), alone)]
+        matrix = sparse.csr_matrix((costs, (np.r_[rows, each], np.r_[columns, columns.max() + 1 + each])))
+        chosen[contested] = min_weight_full_bipartite_matching(matrix)[1][rows] == columns
+    return chosen
+
+
+def near_pairs(left: np.ndarray, right: np.ndarray, gate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The row numbers and distances of (t, y, x, ...) points in the same frame and strictly within the gate."""
+    stretch = np.r_[2.0 * gate, np.ones(left.shape[1] - 1)]
+    pairs = KDTree(left * stretch).sparse_distance_matrix(KDTree(right * stretch), gate, output_type="ndarray")
+    pairs = pairs[pairs["v"] < gate]
+    return pairs["i"], pairs["j"], pairs["v"]

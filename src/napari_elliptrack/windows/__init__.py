@@ -1,0 +1,1 @@
+"""A movie of any size, tracked in overlapping pieces that fit in memory."""

@@ -1,0 +1,87 @@
+"""A whole movie's work: its pieces are tracked, compared, stitched and repaired, wherever a runner runs them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..constraints import Constraints
+from ..editing import enforce
+from ..movie.source import Movie
+from ..settings import Settings
+from ..tracks import Tracks
+from ..units import overridden
+from .boxes import Box
+from .estimates import corrections, pool_estimates
+from .plan import Plan
+from .seams import find_disputes, rounds_of_seams, splice
+from .stitch import stitch
+from .tasks import Runner, Steps, Task, between
+from .web import Web
+
+PIECES_SHARE = 0.9  # of the progress; the seams have the rest
+
+
+@dataclass(frozen=True)
+class Work:
+    movie: Movie  # with its own calibration, not the settings'
+    settings: Settings
+    plan: Plan
+    mask: np.ndarray | None = None
+    constraints: Constraints = field(default_factory=Constraints)
+
+    @property
+    def in_pieces(self) -> bool:
+        return self.plan.pieces[0].box != self.plan.region
+
+    def task(
+        self,
+        box: Box,
+        start: Tracks | None = None,
+        held: Mapping[str, Any] | None = None,
+        pins: Constraints | None = None,
+    ) -> Task:
+        changes = {name: value for name, value in (held or {}).items() if getattr(self.settings, name) == "auto"}
+        if self.in_pieces:  # a short track in a piece may be the end of a long one
+            changes["min_length"] = min(self.settings.min_length, 2)
+        return Task(
+            box,
+            self.settings.replace(first_frame=0, last_frame=None, **changes),
+            None if self.mask is None else self.mask[box.slices[1:]],
+            box.constraints_in(pins or self.constraints),
+            None if start is None else box.tracks_in(start),
+        )
+
+    def solve(self, runner: Runner) -> Steps[Tracks]:
+        boxes = [piece.box for piece in self.plan.pieces]
+        share = PIECES_SHARE if self.in_pieces else 1.0
+        results = dict(enumerate((yield from between(0, share, runner([self.task(box) for box in boxes])))))
+        if not self.in_pieces:
+            return self.present(results[0])
+        held = corrections(results, self.settings)
+        again = yield from between(share, share, runner([self.task(boxes[i], held=held[i]) for i in held]))
+        results.update(zip(held, again, strict=True))
+        return self.present_web((yield from between(share, 1, self.join(results, runner))), results)
+
+    def join(self, results: Mapping[int, Tracks], runner: Runner) -> Steps[Web]:
+        web = stitch(self.plan, results)
+        rounds: Sequence = list(rounds_of_seams(self.plan)) if self.settings.engine == "sampler" else []
+        for n, seams in enumerate(rounds):
+            if disputes := find_disputes(web, seams, self.constraints):
+                tasks = [
+                    self.task(
+                        d.seam.box, d.start.replace(estimates=results[d.seam.piece].estimates), pins=d.constraints
+                    )
+                    for d in disputes
+                ]
+                web = splice(web, disputes, (yield from between(n / len(rounds), (n + 1) / len(rounds), runner(tasks))))
+        return web
+
+    def present(self, tracks: Tracks) -> Tracks:
+        calibration = overridden(self.movie.calibration, self.settings)
+        return enforce(tracks.replace(calibration=calibration, settings=self.settings), self.constraints)
+
+    def present_web(self, web: Web, results: Mapping[int, Tracks], names: dict | None = None) -> Tracks:
+        tracks = web.to_tracks(self.settings.min_length, names)
+        return self.present(tracks.replace(estimates=pool_estimates(self.plan, results)))
