@@ -1,24 +1,35 @@
 """A picture of the tracks over their movie."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 
+from .colours import track_colours
+from .errors import ElliptrackError
+from .formats.atomic import atomic_path, check_writable
 from .movie.source import open_movie
 from .tracks import Tracks
 
 _PANEL_INCHES = 7.0
+_SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def check_plot(path: str | Path, inputs: Iterable[Path | None] = ()) -> None:
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise ElliptrackError(f"{path} is not a picture's name: end it in {', '.join(_SUFFIXES)}.")
+    check_writable(path, inputs)
 
 
 def save_plot(movie: Any, tracks: Tracks, path: str | Path, *, frame: int | None = None) -> None:
     """Draw one frame (the middle one by default) twice: with its ellipses, and with every track."""
     opened, table = open_movie(movie, tracks.settings), tracks.to_dataframe()
+    check_plot(path, [opened.path])
     if frame is None:
         frame = int(table["t"].quantile(0.5, interpolation="lower")) if len(table) else opened.shape[0] // 2
     image = opened.read(slice(frame, frame + 1))[0]
@@ -33,11 +44,8 @@ def save_plot(movie: Any, tracks: Tracks, path: str | Path, *, frame: int | None
         axes.set(title=title, xlabel="x (px)", ylabel="y (px)", autoscale_on=False)
     _draw_ellipses(left, shown)
     _draw_paths(right, table)
-    figure.savefig(path)
-
-
-def _colours(ids: np.ndarray) -> np.ndarray:
-    return colormaps["hsv"](ids * 0.618034 % 1)
+    with atomic_path(path) as draft:
+        figure.savefig(draft)
 
 
 def _draw_ellipses(axes: Axes, points: pd.DataFrame) -> None:
@@ -50,7 +58,7 @@ def _draw_ellipses(axes: Axes, points: pd.DataFrame) -> None:
         offsets=points[["x", "y"]].to_numpy(),
         offset_transform=axes.transData,
         facecolors="none",
-        edgecolors=_colours(points["track_id"].to_numpy()),
+        edgecolors=track_colours(points["track_id"].to_numpy()),
         linewidths=0.9,
     )
     axes.add_collection(ellipses)
@@ -59,4 +67,4 @@ def _draw_ellipses(axes: Axes, points: pd.DataFrame) -> None:
 def _draw_paths(axes: Axes, table: pd.DataFrame) -> None:
     ids, starts = np.unique(table["track_id"], return_index=True)
     paths = np.split(table[["x", "y"]].to_numpy(), starts)[1:]
-    axes.add_collection(LineCollection(paths, colors=_colours(ids), linewidths=0.8))
+    axes.add_collection(LineCollection(paths, colors=track_colours(ids), linewidths=0.8))

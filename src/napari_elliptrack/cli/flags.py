@@ -1,0 +1,53 @@
+"""Every field of a pydantic model as a flag. The model itself checks the values."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, Optional, TypeVar, get_args, get_origin
+
+from cyclopts import Group, Parameter
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from ..settings.fields import Control
+from ..settings.reference import allowed_values, shown
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def flags_of(model: type[BaseModel]) -> Callable[[Command], Command]:
+    """Put a flag for each field in the place of a command's `**flags`, which then holds those that were given."""
+
+    def decorate(command: Command) -> Command:
+        own = [p for p in inspect.signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+        groups: dict[str, Group] = {}
+        parameters = own + [_flag(name, field, groups) for name, field in model.model_fields.items()]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return command
+
+    return decorate
+
+
+def values_of(flags: dict[str, Any], model: type[BaseModel]) -> dict[str, Any]:
+    """The word "none" empties a field that can be empty."""
+    return {
+        name: None if value == "none" and type(None) in get_args(model.model_fields[name].annotation) else value
+        for name, value in flags.items()
+    }
+
+
+def _flag(name: str, field: FieldInfo, groups: dict[str, Group]) -> inspect.Parameter:
+    control = next((item for item in field.metadata if isinstance(item, Control)), Control("Options"))
+    place = len(groups)
+    group = groups.setdefault(control.group, Group(control.group, sort_key=lambda _: (1, place)))
+    plain = field.annotation is bool or get_origin(field.annotation) is tuple
+    unit = f", in {control.unit}" if control.unit else ""
+    values = "" if plain else f"{allowed_values(field)}{unit}; "
+    parameter = Parameter(
+        help=f"{field.description} [{values}default {shown(field.default)}]",
+        group=group,
+        metavar=None if plain else "VALUE",
+        show_default=False,
+    )
+    annotation = Annotated[Optional[field.annotation if plain else str], parameter]  # type: ignore[valid-type]  # noqa: UP045
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -1,0 +1,52 @@
+"""What the commands show while they work, and afterwards."""
+
+import textwrap
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from ..engine import Snapshot
+from ..settings import Settings, control_of
+from ..tracks import Tracks
+
+
+@contextmanager
+def progress_bar(quiet: bool = False) -> Iterator[Callable[[Snapshot], None]]:
+    """A bar on a terminal; in a log, a line at each tenth."""
+    console = Console(stderr=True)
+    columns = TextColumn("{task.description:<10}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=quiet or not console.is_terminal) as progress:
+        bar, tenths = progress.add_task("starting", total=1.0), 0
+
+        def show(snapshot: Snapshot) -> None:
+            nonlocal tenths
+            progress.update(bar, completed=snapshot.progress, description=snapshot.phase)
+            if not (quiet or console.is_terminal) and progress.tasks[0].elapsed and progress.tasks[0].elapsed > 10:
+                if int(10 * snapshot.progress) > tenths:
+                    console.print(f"{snapshot.progress:.0%} {snapshot.phase}")
+                tenths = max(tenths, int(10 * snapshot.progress))
+
+        yield show
+
+
+def describe(tracks: Tracks) -> str:
+    """The counts, and the value used for each setting that was left at "auto"."""
+    points = len(tracks.to_dataframe())
+    lines = [f"{len(tracks)} tracks, {points} points." if points else "No tracks found."]
+    estimates = tracks.estimates
+    if "pieces" in estimates:
+        lines.append(f"Tracked in {len(estimates['pieces'])} pieces; the estimates are their medians.")
+    used = [_estimate(name, estimates[name]) for name in Settings.model_fields if name in estimates]
+    if used:
+        text = textwrap.fill(
+            "Used: " + ", ".join(each.replace(" ", "\0") for each in used), 110, subsequent_indent="  "
+        )
+        lines.append(text.replace("\0", " "))
+    return "\n".join(lines)
+
+
+def _estimate(name: str, value: object) -> str:
+    number = f"{float(f'{value:.3g}'):g}" if isinstance(value, float) else value
+    return f"{name} {number} {control_of(name).unit}".strip()

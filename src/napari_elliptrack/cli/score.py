@@ -1,0 +1,49 @@
+"""`elliptrack score`."""
+
+import json as json_format
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from ..analysis import scores
+from ..formats import read_tracks
+
+
+def score(
+    truth: Path,
+    found: Path,
+    /,
+    *,
+    gate: float = 5.0,
+    pixel_size: float | None = None,
+    json: Annotated[bool, Parameter(negative=False)] = False,
+) -> None:
+    """Compare tracks with a truth, by the measures of the 2012 Particle Tracking Challenge.
+
+    Parameters
+    ----------
+    truth
+        The true tracks, in any track format.
+    found
+        The tracks to judge.
+    gate
+        The distance within which points match, in px.
+    pixel_size
+        In µm, for files that hold physical positions without it.
+    json
+        Print one JSON object.
+    """
+    true, candidate = (read_tracks(path, pixel_size=pixel_size) for path in (truth, found))
+    values = asdict(scores.score(true, candidate, gate))
+    events = scores.score_events(true, candidate, gate)
+    if events.found:
+        values["event_precision"] = events.precision
+    if events.true:
+        values["event_recall"] = events.recall
+    if json:
+        print(json_format.dumps(values))
+        return
+    for name, value in values.items():
+        print(f"{name:<16} {value:.3f}" if isinstance(value, float) else f"{name:<16} {value}")
