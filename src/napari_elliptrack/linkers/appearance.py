@@ -15,6 +15,7 @@ from .peaks import find_peaks
 _FRAMES = 6
 _CLEAR = 3.7  # a peak's height in standard deviations
 _MOST_FITTED = 60  # peaks of a frame
+_ROUNDS = 3
 _USUAL_WIDTH = 1.5
 
 
@@ -42,10 +43,13 @@ def estimate_appearance(contrast: Contrast, settings: Settings) -> Appearance:
     sign = -1 if settings.polarity == "dark" or (settings.polarity == "auto" and excess[best] < 0) else 1
 
     shape = Shape(given or (float(widths[best]) if merit[best] > 0 else _USUAL_WIDTH), 1.0)
-    peaks = [ladder[best].peaks[sign][:_MOST_FITTED] for ladder in ladders]
-    if merit[best] > 0:
-        fitted = _median_shape([sign * contrast.frame(t, shape.width) for t in frames], peaks, shape)
+    images = [sign * contrast.frame(t, shape.width) for t in frames] if merit[best] > 0 else []
+    for _ in range(_ROUNDS if images else 0):
+        peaks = [ladder[best].peaks[sign][:_MOST_FITTED] for ladder in ladders]
+        fitted = _median_shape(images, peaks, shape)
         shape = Shape(given or fitted.width, fitted.elongation)
+        # Peaks found at too fine a scale are those that noise has sharpened.
+        best = int(np.argmin(np.abs(np.log(widths / (math.sqrt(2) * shape.width)))))
     return Appearance(sign, shape if settings.elongation == "auto" else Shape(shape.width, settings.elongation))
 
 
@@ -68,19 +72,18 @@ def _scales(frame: np.ndarray) -> Iterator[_Scale]:
 
 
 def _median_shape(frames: list[np.ndarray], peaks: list[np.ndarray], shape: Shape) -> Shape:
-    for _ in range(2):
-        fits = []
-        for frame, found in zip(frames, peaks, strict=True):
-            spots = new_spots(found[:, 0], found[:, 1], 0.0, Shape(shape.width, 1.0))
-            spots["freedom"] = 1
-            fits.append(fit_spots(frame, spots)[0])
-        spots = np.concatenate(fits)
-        if not spots["intensity"].any():
-            break
-        axes = outlines(spots["yy"], spots["yx"], spots["xx"], 1.0)
-        width = weighted_median(np.sqrt(axes["semi_major"] * axes["semi_minor"]), spots["intensity"])
-        shape = Shape(max(width, 0.7), weighted_median(axes["semi_major"] / axes["semi_minor"], spots["intensity"]))
-    return shape
+    fits = []
+    for frame, found in zip(frames, peaks, strict=True):
+        spots = new_spots(found[:, 0], found[:, 1], 0.0, Shape(shape.width, 1.0))
+        spots["freedom"] = 1
+        fits.append(fit_spots(frame, spots)[0])
+    spots = np.concatenate(fits)
+    weights = np.concatenate(peaks)[:, 2] * (spots["intensity"] > 0)
+    if not weights.any():
+        return shape
+    axes = outlines(spots["yy"], spots["yx"], spots["xx"], 1.0)
+    width = weighted_median(np.sqrt(axes["semi_major"] * axes["semi_minor"]), weights)
+    return Shape(max(width, 0.7), weighted_median(axes["semi_major"] / axes["semi_minor"], weights))
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -12,7 +12,7 @@ _CANDIDATES = 3
 class Gaps:
     """Every frame that some join would skip, and the spare detection that would fill it.
 
-    Filling a frame saves `dark_cost`, less eq. 11's cost d^2 / (2 radius^2) of the distance from the interpolated place.
+    Filling a frame saves `dark_cost`, less eq. 11's cost d^2 / (2 radius^2), where d is from the interpolated place.
     """
 
     def __init__(

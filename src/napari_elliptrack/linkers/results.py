@@ -12,12 +12,13 @@ from ..engine import Alternative, Snapshot
 from ..settings import Settings
 from ..tracks import Tracks
 from .certainty import Rivals, link_probabilities, rival_links
-from .detections import NONE, Detections, in_track_order
+from .detections import Detections, in_track_order
 from .ellipses import outlines
 from .perceivability import Model
 from .spots import Found
 
 _WORTH_SHOWING = 0.01
+_SAME_PLACE = 1.0  # px
 
 
 class Linking(NamedTuple):
@@ -53,8 +54,8 @@ def last_snapshot(
     columns = {name: spots[name] for name in ("t", "y", "x")} | outlines(spots["yy"], spots["yx"], spots["xx"])
     points = pd.DataFrame(columns | {"intensity": spots["intensity"], "visible": True})
     table, rivals = track_table(points, linking, settings)
-    alternatives = partial(_alternatives, points[list(Spot._fields)].to_numpy(), rivals)
-    return Snapshot("done", 1.0, tracks.replace(table=bridge_gaps(table)), maps=maps, alternatives=alternatives)
+    tracks = tracks.replace(table=bridge_gaps(table))
+    return Snapshot("done", 1.0, tracks, maps=maps, alternatives=partial(alternatives, points, rivals))
 
 
 def bridge_gaps(table: pd.DataFrame) -> pd.DataFrame:
@@ -70,9 +71,13 @@ def bridge_gaps(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, bridged.assign(link_probability=after["link_probability"].to_numpy())])
 
 
-def _alternatives(spots: np.ndarray, rivals: Rivals, spot: Spot) -> list[Alternative]:
+def alternatives(points: pd.DataFrame, rivals: Rivals, spot: Spot) -> list[Alternative]:
+    """What might come before the detection at `spot`, likeliest first; nothing if no detection is there."""
+    spots = points.reindex(columns=list(Spot._fields)).to_numpy(float)
     distances = np.where(spots[:, 0] == spot.t, np.hypot(spots[:, 1] - spot.y, spots[:, 2] - spot.x), np.inf)
-    nearest = np.argmin(distances) if distances.min() <= spot.semi_major else NONE
+    nearest = np.argmin(distances)
+    if distances[nearest] > _SAME_PLACE:
+        return []
     tails, chances = rivals.tails[rivals.heads == nearest], rivals.probability[rivals.heads == nearest]
     choices = [
         Alternative(Spot(int(t), *rest), chance)

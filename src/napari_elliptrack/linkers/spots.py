@@ -10,16 +10,15 @@ from ..settings import Settings
 from .appearance import estimate_appearance, weighted_median
 from .contrast import Contrast
 from .detections import Detections, Field, sort_detections
-from .ellipses import HALF_MAXIMUM, Shape, fit_spots, new_spots
+from .ellipses import HALF_MAXIMUM, Shape, fit_spots
 from .motion import persists
-from .peaks import FAINTEST, LOWEST, PeakOdds, find_peaks
+from .peaks import FAINTEST, LOWEST, PeakOdds
 from .scoring import Filter, Scored, Scorer
 from .selection import Mapper
 
 # What `find_spots` reads: a change to any other setting keeps its result.
 FOUND_FROM = ("polarity", "size", "noise", "moving_only", "elongation", "template_angles")
 _FRAMES_AT_ONCE = 4
-_EVEN_FREEDOM = 8.0  # the score at which a spot's pixels say as much of its shape as the typical shape does
 _BEYOND_NOISE = 7.0
 _FAINTEST_SHARE = 0.1  # of the typical brightness: anything fainter is a halo or texture
 
@@ -44,11 +43,11 @@ def find_spots(
 
     def search(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scored = scorer(t)
-        peaks = _peaks(t, scored, scorer.shape, LOWEST)
+        peaks = scored.peaks(scorer.filter.shape, LOWEST)
         spots = peaks[peaks["score"] >= FAINTEST]
-        behind = _behind(spots, t, scored, scorer) if look_behind else spots[:0]
-        spots["freedom"] = spots["score"] ** 2 / (spots["score"] ** 2 + _EVEN_FREEDOM**2)
+        behind = _behind(spots, scored, scorer.filter) if look_behind else spots[:0]
         fitted = np.concatenate([fit_spots(scored.image, spots)[0], behind])
+        fitted["t"] = t
         keep = _allowed(fitted, job.frames[t], job.mask)
         return fitted[keep], (np.arange(len(fitted)) >= len(spots))[keep], peaks["score"]
 
@@ -94,18 +93,14 @@ def field_of(job: Job) -> Field:
     return Field(float(area), 2, 0, len(job.frames) - 1)
 
 
-def _peaks(t: int, scored: Scored, shape: Shape, floor: float) -> np.ndarray:
-    y, x = find_peaks(scored.score, floor, max(round(shape.minor), 1))
-    spots = new_spots(y, x, scored.angle[y, x], shape)
-    spots["t"], spots["score"] = t, scored.score[y, x]
-    return spots
-
-
-def _behind(spots: np.ndarray, t: int, scored: Scored, scorer: Scorer) -> np.ndarray:
+def _behind(spots: np.ndarray, scored: Scored, matched: Filter) -> np.ndarray:
     """Peaks of what spots of the typical shape leave over, such as the second of two objects that touch."""
-    residual = fit_spots(scored.image, spots)[1]
-    more = _peaks(t, scorer.score(residual, scored.noise), scorer.shape, FAINTEST)
-    return fit_spots(scored.image, np.concatenate([spots, more]))[0][len(spots) :]
+    rigid = spots.copy()
+    rigid["freedom"] = 0
+    residual = fit_spots(scored.image, rigid)[1]
+    more = Scored(residual, *matched(np.nan_to_num(residual)), scored.noise).peaks(matched.shape, FAINTEST)
+    more["freedom"] = 0
+    return fit_spots(scored.image, np.concatenate([rigid, more]))[0][len(spots) :]
 
 
 def _allowed(spots: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -32,8 +32,13 @@ class TemplateFilter:
         self._padded = [fft.next_fast_len(max(side, self._radius + 1) + self._radius, True) for side in frame_shape]
         self._spectra = fft.rfft2(kernels, self._padded)
 
-    def __call__(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the responses (angle, y, x), which white noise passes with its variance unchanged, and the angles."""
-        responses = fft.irfft2(self._spectra * fft.rfft2(image, self._padded), self._padded)
-        shifted = np.roll(responses, (-self._radius, -self._radius), axis=(1, 2))
-        return shifted[:, : image.shape[0], : image.shape[1]], self._angles
+    def __call__(self, image: np.ndarray, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Return the best response and its angle. White noise passes each template with its variance unchanged."""
+        spectrum = fft.rfft2(image, self._padded)
+        inside = tuple(slice(self._radius, self._radius + side) for side in image.shape)
+        best, angle = np.full(image.shape, -np.inf, np.float32), np.zeros(image.shape, np.float32)
+        for turned, kernel in zip(self._angles if turn else [0], self._spectra, strict=False):
+            response = fft.irfft2(kernel * spectrum, self._padded)[inside]
+            np.putmask(angle, response > best, turned)
+            np.maximum(best, response, out=best)
+        return best, angle

@@ -29,7 +29,11 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     high = auto_threshold(found, _STRICT_ODDS) if settings.spot_threshold == "auto" else settings.spot_threshold
     low = FAINTEST if settings.permissive_threshold == "auto" else settings.permissive_threshold
     bright, estimates = credible(found, settings)
-    estimates |= {"spot_threshold": high, "permissive_threshold": low, "elongation": found.scorer.shape.elongation}
+    estimates |= {
+        "spot_threshold": high,
+        "permissive_threshold": low,
+        "elongation": found.scorer.filter.shape.elongation,
+    }
     sure = bright & ~found.hidden & (found.spots["score"] >= high)
     if not sure.any():
         return last_snapshot(found, found.spots[sure], None, settings, estimates)
@@ -47,7 +51,7 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     radius = settings.recovery_radius
     if radius == "auto":
         radius = estimates["recovery_radius"] = math.sqrt(
-            learned.model.motion.step_variance + found.scorer.shape.width**2
+            learned.model.motion.step_variance + found.scorer.filter.shape.width**2
         )
     labels = yield from reported("linking", link_tracklets(detections, strict, learned.model, radius, settings))
     linking = Linking(detections, labels, learned.model)

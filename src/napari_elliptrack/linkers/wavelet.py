@@ -6,8 +6,6 @@ import numpy as np
 
 from .ellipses import Shape
 
-_B3_SPLINE = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
-
 
 def wavelet_planes(image: np.ndarray, count: int) -> list[np.ndarray]:
     """The first `count` detail planes, finest first, and then what remains. Outside the image all is 0."""
@@ -20,8 +18,10 @@ def wavelet_planes(image: np.ndarray, count: int) -> list[np.ndarray]:
 
 
 def _smooth_rows(image: np.ndarray, hole: int) -> np.ndarray:
+    """Convolve with the B3 spline, its taps `hole` apart."""
     padded = np.pad(image, ((2 * hole, 2 * hole), (0, 0)))
-    return np.add.reduce([weight * padded[tap * hole :][: len(image)] for tap, weight in enumerate(_B3_SPLINE)])
+    a, b, c, d, e = (padded[tap * hole :][: len(image)] for tap in range(5))
+    return (a + e + 4 * (b + d) + 6 * c) / 16
 
 
 class WaveletFilter:
@@ -36,8 +36,8 @@ class WaveletFilter:
         weights = np.linalg.lstsq(basis, np.exp(-squared.ravel() / (2 * shape.width**2)), rcond=None)[0]
         self._weights = (weights / np.linalg.norm(basis @ weights)).tolist()
 
-    def __call__(self, image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(self, image: np.ndarray, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return the response, which white noise passes with its variance unchanged, and the angle: 0."""
         planes = wavelet_planes(image, len(self._weights))
         response = np.add.reduce([weight * plane for weight, plane in zip(self._weights, planes, strict=False)])
-        return response[None], np.zeros(1)
+        return response, np.zeros(image.shape, np.float32)

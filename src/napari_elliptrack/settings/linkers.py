@@ -140,3 +140,11 @@ class Linkers(Section):
         engines=TRACKLETS,
         slider=(0.05, 0.95),
     )
+    z_spacing: Positive | Auto = setting(
+        "auto",
+        "Z spacing",
+        "The distance between the planes of points to link in 3D; in pixels if there is no pixel size.",
+        "Linking",
+        engines=BOTH,
+        unit="µm",
+    )
