@@ -16,6 +16,7 @@ from ..engine import Run, Snapshot
 from ..settings import Settings, applies, control_of
 from ..tracks import Tracks
 from .layers.maps import Map
+from .layers.outlines import warm_up
 from .layers.slot import Slot
 from .linking import linking_run
 
@@ -35,10 +36,11 @@ class Tracking(QObject):
         self.mask: np.ndarray | None = None  # the region of the present result
         self.previewed: tuple[int, int] | None = None
         self._asked: Settings | None = None  # the form as the engine knows it
-        self._fetching_maps = self._maps_stale = False
+        self._fetching_maps = self._maps_stale = self._warm = False
         session.runner.found.connect(self._found)
         session.runner.failed.connect(session.message)
         session.runner.state_changed.connect(self._state_changed)
+        session.runner.status_changed.connect(self._status_changed)
         session.frame_changed.connect(self._frame_changed)
 
     @property
@@ -82,7 +84,7 @@ class Tracking(QObject):
         session.display.recall()
         self._fetching_maps = False
         session.started.emit()
-        session.runner.start(make_run, focus)
+        session.runner.start(partial(self._warm_then, make_run), focus)
 
     def forget(self, mask: np.ndarray | None) -> None:
         """Make way for a result from elsewhere, which was found inside this mask."""
@@ -136,6 +138,11 @@ class Tracking(QObject):
             session.runner.stop()
             session.message.emit("Stopped, because a layer of the result was removed. The tracks so far are kept.")
 
+    def _warm_then(self, make_run: Callable[[], Run]) -> Run:
+        warm_up()
+        self._warm = True
+        return make_run()
+
     def _for_engine(self, settings: Settings) -> Settings:
         if self.previewed is None:
             return settings
@@ -147,8 +154,12 @@ class Tracking(QObject):
 
     def _state_changed(self) -> None:
         session = self._session
-        if not session.running and session.display.tails.partial and not session.is_closed:
-            session.display.draw_tails()
+        if not session.running and not session.is_closed:
+            session.display.settle()
+
+    def _status_changed(self) -> None:
+        if self._session.running and self._warm:
+            self._session.display.prepare()
 
     def _frame_changed(self, frame: int) -> None:
         self._session.runner.focus(frame)

@@ -44,6 +44,18 @@ class Display:
     def recall(self) -> None:
         self._dismissed.clear()
 
+    def prepare(self) -> None:
+        """Add the ellipses' layer ahead of the first result, which would otherwise hold the GUI for two new layers."""
+        if self.outlines.layer is None and self.outlines not in self._dismissed:
+            self.outlines.prepare(self._session.viewer, self._session.placement, crowded=False)
+
+    def settle(self) -> None:
+        """After a run, draw the frames that were left out for speed, or take back a layer that was never used."""
+        if self.tails.partial:
+            self.draw_tails()
+        elif self.tails.layer is None and self._session.table.empty:
+            self.outlines.clear(self._session.viewer)
+
     def redraw(self, *, tails: bool = True) -> None:
         """Draw everything again, after the tracks, or which of them show, or their colours have changed."""
         session = self._session

@@ -14,7 +14,7 @@ from ..widgets import Note, spare_the_wheel
 
 LABEL_WIDTH = 104
 _NUMBER_WIDTH = 62
-_MARK_WIDTH = 54
+_MARK_WIDTH = 58
 
 
 def label(text: str) -> QLabel:
@@ -129,14 +129,15 @@ class Entry(Control):
         if text != self._shown or not self.box.native.isModified():  # an update must not wipe what is being typed
             self.box.value = self._shown = text
             self.box.native.setCursorPosition(0)
-        self.box.native.setPlaceholderText("" if self._estimate is None else f"{_rounded(self._estimate):g}")
+        self.box.native.setPlaceholderText("—" if self._estimate is None else f"{_rounded(self._estimate):g}")
         if self.mark is not None:
             with self.mark.changed.blocked():
                 self.mark.value = value == "auto"
-        number = value if text else self._estimate
         if self.slider is not None:
+            number = value if text else self._estimate
+            number = self._stops[len(self._stops) // 3] if number is None else number
             with self.slider.changed.blocked():
-                self.slider.value = int(np.argmin(np.abs(np.subtract(self._stops, number or 0))))
+                self.slider.value = int(np.argmin(np.abs(np.subtract(self._stops, number))))
 
     def _typed(self) -> None:
         self.box.native.setModified(False)

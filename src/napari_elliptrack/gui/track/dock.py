@@ -26,7 +26,7 @@ from .saving import Saving
 if TYPE_CHECKING:
     from napari.components import ViewerModel
 
-_WIDTH = 340
+_WIDTH = 360
 
 
 class TrackDock(QWidget):
@@ -106,7 +106,8 @@ class TrackDock(QWidget):
         if self.session is not None:
             for signal, slot in self._connections(self.session):
                 signal.connect(slot)
-            self._sessions.set_current(self.session)
+            if self._sessions.current is None or not self.visibleRegion().isEmpty():  # not from behind another tab
+                self._sessions.set_current(self.session)
         self.example.set_session(self.session)
         self.region.choose(None)
         self._settings_changed()
@@ -154,7 +155,10 @@ class TrackDock(QWidget):
         estimates: dict[str, Any] = {}
         if session is not None:
             own = calibration_of_layer(session.source, settings)
-            estimates = session.tracks.estimates | {"pixel_size": own.pixel_size, "frame_interval": own.frame_interval}
+            estimates = {"pixel_size": own.pixel_size, "frame_interval": own.frame_interval}
+            found_with = session.tracks.settings
+            if linking or (found_with and (found_with.engine, found_with.preset) == (settings.engine, settings.preset)):
+                estimates = session.tracks.estimates | estimates
             estimates["last_frame"] = session.frame_count and session.frame_count - 1
         used = used_in_linking if linking else applies
         self.form.show_settings(settings, estimates, lambda name: used(name, settings))

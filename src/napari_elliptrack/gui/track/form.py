@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ...settings import Settings, control_of
 from ..widgets import column, fold
@@ -30,7 +30,7 @@ class SettingsForm(QWidget):
         self.controls = {name: control_for(name) for name in Settings.model_fields if name not in AXIS_SETTINGS}
         groups = dict.fromkeys(control_of(name).group for name in self.controls)
         order = [*_FIRST, *(group for group in groups if group not in _FIRST + _LAST), *_LAST]
-        names = sorted(self.controls, key=lambda name: order.index(control_of(name).group))
+        names = list(self.controls)
         self._folded = {
             group: [name for name in names if control_of(name).group == group and not control_of(name).basic]
             for group in ["Method", *order]
@@ -38,7 +38,13 @@ class SettingsForm(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
-        layout.addWidget(column(*(self.controls[name] for name in names if control_of(name).basic)))
+        self._basic: dict[QWidget, list[str]] = {}
+        for group in order:
+            if basic := [name for name in names if control_of(name).group == group and control_of(name).basic]:
+                basic.sort(key=lambda name: not control_of(name).engines)  # an engine's own come first
+                section = column(QLabel(f"<b>{group}</b>"), *(self.controls[name] for name in basic))
+                self._basic[section] = basic
+                layout.addWidget(section)
         layout.addSpacing(4)
         self.folds = {}
         for group, folded in self._folded.items():
@@ -55,3 +61,5 @@ class SettingsForm(QWidget):
             control.show_value(getattr(settings, name), estimates.get(name))
         for group, section in self.folds.items():
             section.setVisible(any(map(used, self._folded[group])))
+        for section, names in self._basic.items():
+            section.setVisible(any(map(used, names)))

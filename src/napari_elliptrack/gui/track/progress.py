@@ -16,6 +16,7 @@ class Progress(QWidget):
         super().__init__()
         self.bar = QProgressBar(textVisible=False)
         self.bar.setFixedHeight(8)
+        self.bar.setStyleSheet(f"QProgressBar::chunk {{ background: {ACCENT}; }}")
         self.summary = Note()
         self.plot = Plot(viewer, 84)
         self.plot.setFixedHeight(84)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import (
     QBoxLayout,
     QFrame,
@@ -53,19 +54,21 @@ def column(*widgets: QWidget) -> QWidget:
 
 def fold(title: str, content: QWidget) -> QCollapsible:
     """A section that is closed at first."""
-    section = QCollapsible(title, expandedIcon="▾", collapsedIcon="▸")
+    section = QCollapsible(f"▸ {title}")
+    section.setExpandedIcon(QIcon())  # superqt's arrows are black in either theme
+    section.setCollapsedIcon(QIcon())
     section.setDuration(0)
     section.layout().setContentsMargins(0, 0, 0, 0)
     section.layout().setSpacing(0)
     section.content().layout().setContentsMargins(6, _SPACING, 0, _SPACING)
     section.addWidget(content)
 
-    # QCollapsible fixes the height as it opens, which would squeeze rows that appear later.
-    def free_height() -> None:
-        if section.isExpanded():
+    def toggled(expanded: bool) -> None:
+        section.setText(f"{'▾' if expanded else '▸'} {title}")
+        if expanded:  # QCollapsible fixes the height as it opens, which would squeeze rows that appear later
             section.content().setMaximumHeight(2**24 - 1)
 
-    section.toggled.connect(free_height)
+    section.toggled.connect(toggled)
     return section
 
 
