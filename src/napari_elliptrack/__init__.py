@@ -1,9 +1,58 @@
 """Detect and track particles in one step, as labelled ellipses. What is not named here is private."""
 
-from .errors import ElliptrackError, ElliptrackWarning
-from .linkers.link import link
-from .running import track
-from .settings import Settings
-from .tracks import Calibration, Tracks
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Calibration", "ElliptrackError", "ElliptrackWarning", "Settings", "Tracks", "link", "track"]
+from .errors import ElliptrackError, ElliptrackWarning
+
+if TYPE_CHECKING:
+    from .analysis.scores import score
+    from .batch import track_batch
+    from .formats import read_points, read_tracks, write_tracks
+    from .linkers.link import link
+    from .running import track
+    from .settings import Settings
+    from .simulate import simulate as simulate_movie
+    from .tracks import Calibration, Tracks
+
+__all__ = [
+    "Calibration",
+    "ElliptrackError",
+    "ElliptrackWarning",
+    "Settings",
+    "Tracks",
+    "link",
+    "read_points",
+    "read_tracks",
+    "score",
+    "simulate_movie",
+    "track",
+    "track_batch",
+    "write_tracks",
+]
+
+# Each is imported when first used, which keeps the command line and napari's menus quick.
+_HOMES = {
+    "Calibration": "tracks.Calibration",
+    "Settings": "settings.Settings",
+    "Tracks": "tracks.Tracks",
+    "link": "linkers.link.link",
+    "read_points": "formats.read_points",
+    "read_tracks": "formats.read_tracks",
+    "score": "analysis.scores.score",
+    "simulate_movie": "simulate.simulate",
+    "track": "running.track",
+    "track_batch": "batch.track_batch",
+    "write_tracks": "formats.write_tracks",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module, _, attribute = _HOMES[name].rpartition(".")
+    return getattr(import_module(f"{__name__}.{module}"), attribute)
+
+
+def __dir__() -> list[str]:
+    return __all__

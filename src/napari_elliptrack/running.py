@@ -14,7 +14,6 @@ from .settings import Settings
 from .tracks import Tracks
 from .windows.checkpoint import Checkpoint
 from .windows.cluster import run_on_cluster
-from .windows.live import LiveRun
 from .windows.local import run_locally
 from .windows.plan import make_plan
 from .windows.tasks import Steps, drive
@@ -62,6 +61,8 @@ def start_run(
     focus: int | None = None,
 ) -> Run:
     """The work of `track`, as a run that shows its tracks as they form and takes requests."""
+    from .windows.live import LiveRun
+
     yield from LiveRun(prepare(movie, settings, mask, constraints), start, focus).snapshots()
 
 

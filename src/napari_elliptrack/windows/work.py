@@ -1,13 +1,15 @@
-"""A whole movie's work: its pieces are tracked, compared, stitched and repaired, wherever a runner runs them."""
+"""A whole movie's work: its pieces are tracked, compared, stitched and repaired, wherever a runner runs them.
 
-from collections.abc import Mapping, Sequence
+Joining and editing need much of scipy, which a short movie should not wait for: they are imported where used.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..constraints import Constraints
-from ..editing import enforce
 from ..movie.source import Movie
 from ..settings import Settings
 from ..tracks import Tracks
@@ -15,10 +17,10 @@ from ..units import overridden
 from .boxes import Box
 from .estimates import corrections, pool_estimates
 from .plan import Plan
-from .seams import find_disputes, rounds_of_seams, splice
-from .stitch import stitch
 from .tasks import Runner, Steps, Task, between
-from .web import Web
+
+if TYPE_CHECKING:
+    from .web import Web
 
 PIECES_SHARE = 0.9  # of the progress; the seams have the rest
 
@@ -64,9 +66,12 @@ class Work:
         results.update(zip(held, again, strict=True))
         return self.present_web((yield from between(share, 1, self.join(results, runner))), results)
 
-    def join(self, results: Mapping[int, Tracks], runner: Runner) -> Steps[Web]:
+    def join(self, results: Mapping[int, Tracks], runner: Runner) -> Steps["Web"]:
+        from .seams import find_disputes, rounds_of_seams, splice
+        from .stitch import stitch
+
         web = stitch(self.plan, results)
-        rounds: Sequence = list(rounds_of_seams(self.plan)) if self.settings.engine == "sampler" else []
+        rounds = list(rounds_of_seams(self.plan)) if self.settings.engine == "sampler" else []
         for n, seams in enumerate(rounds):
             if disputes := find_disputes(web, seams, self.constraints):
                 tasks = [
@@ -80,8 +85,13 @@ class Work:
 
     def present(self, tracks: Tracks) -> Tracks:
         calibration = overridden(self.movie.calibration, self.settings)
-        return enforce(tracks.replace(calibration=calibration, settings=self.settings), self.constraints)
+        tracks = tracks.replace(calibration=calibration, settings=self.settings)
+        if not self.constraints:
+            return tracks
+        from ..editing import enforce
 
-    def present_web(self, web: Web, results: Mapping[int, Tracks], names: dict | None = None) -> Tracks:
+        return enforce(tracks, self.constraints)
+
+    def present_web(self, web: "Web", results: Mapping[int, Tracks], names: dict | None = None) -> Tracks:
         tracks = web.to_tracks(self.settings.min_length, names)
         return self.present(tracks.replace(estimates=pool_estimates(self.plan, results)))
