@@ -50,6 +50,8 @@ def leading_axes(layer: Layer, settings: Settings) -> str:
 
 def fitted(settings: Settings, layer: Layer) -> Settings:
     """The settings, with a choice of axes, channel and plane that this layer has."""
+    if isinstance(layer, Points | Labels) and settings.engine == "sampler":  # it needs pixels
+        return settings.replace(engine="mht")
     if not isinstance(layer, Image):
         return settings
     leading = leading_axes(layer, settings)

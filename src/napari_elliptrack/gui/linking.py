@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Points
+from napari.layers import Labels, Layer, Points
 
 from ..constraints import Constraints
 from ..editing import enforce
@@ -17,10 +17,16 @@ from ..settings import Settings, applies, control_of
 from ..tracks import Calibration
 from .inputs import full_resolution
 
+_FOR_PIXELS = ("spot_threshold", "permissive_threshold", "template_angles", "elongation", "recover", "recovery_radius")
 
-def used_in_linking(name: str, settings: Settings) -> bool:
-    settings = settings.replace(engine="mht") if settings.engine == "sampler" else settings
-    return applies(name, settings) and control_of(name).group not in ("Objects", "Scope")
+
+def uses(layer: Layer | None, settings: Settings, name: str) -> bool:
+    """Whether a setting has any effect when this layer is tracked or linked."""
+    linking = isinstance(layer, Points | Labels)
+    if name == "z_spacing":
+        return isinstance(layer, Points | Labels) and layer.ndim == 4
+    for_pixels = name in _FOR_PIXELS or control_of(name).group in ("Objects", "Scope")
+    return applies(name, settings) and not (linking and for_pixels)
 
 
 def linking_run(

@@ -21,8 +21,8 @@ class Runner(QObject):
     found = Signal(object)  # Tracks
     failed = Signal(str)
 
-    def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
+    def __init__(self) -> None:
+        super().__init__()
         self.state: State = "idle"
         self.status = Status()
         self.energies: list[Mapping[str, float]] = []

@@ -2,9 +2,9 @@
 
 import weakref
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
@@ -17,11 +17,11 @@ from ..formats.saved_run import SavedRun
 from ..movie.source import Movie
 from ..settings import Settings
 from ..tracks import Calibration, Tracks
-from ..units import overridden
+from ..units import overridden, standard
 from .background import in_background
 from .colouring import Colouring
 from .convert import tracks_from_layer
-from .inputs import calibration_of_layer, fitted, full_resolution, leading_axes, movie_of, path_of
+from .inputs import calibration_of_layer, fitted, full_resolution, leading_axes, movie_of
 from .layers.display import Display
 from .layers.placement import TRANSFORM_EVENTS, Placement
 from .runner import Runner
@@ -60,7 +60,7 @@ class Session(QObject):
         self.view: dict[str, Any] = {}  # whatever a dock wants saved with the run; JSON-able
         self.is_closed = False
         self.frame = self._shown_frame()
-        self.runner = Runner(self)
+        self.runner = Runner()
         self.display = Display(self)
         self.tracking = Tracking(self)
         viewer.dims.events.point.connect(self._slider_moved)
@@ -94,7 +94,10 @@ class Session(QObject):
 
     @property
     def calibration(self) -> Calibration:
-        return overridden(calibration_of_layer(self.source, self.settings), self.settings)
+        calibration = overridden(calibration_of_layer(self.source, self.settings), self.settings)
+        if self.settings.z_spacing == "auto" or not calibration.pixel_size:
+            return calibration
+        return replace(standard(calibration), z_spacing=self.settings.z_spacing)
 
     @property
     def running(self) -> bool:
@@ -187,8 +190,8 @@ class Session(QObject):
     def saved_run(self) -> Callable[[], SavedRun]:
         """Take the state now. The function returned reads the movie for its fingerprint, so it may be slow."""
         movie = self.movie
-        mask: np.ndarray | None = self.tracking.mask
-        parts = (self.tracks, self.constraints, dict(self.filters), movie and path_of(self.source))
+        mask = self.tracking.mask
+        parts = (self.tracks, self.constraints, dict(self.filters), movie.path if movie else None)
         view = self.view | {"hidden": sorted(self.hidden)}
         return lambda: SavedRun(*parts, movie.fingerprint() if movie else None, mask, view)
 

@@ -34,7 +34,8 @@ class Sessions(QObject):
         self.all: list[Session] = []
         self.current: Session | None = None
         viewer.layers.events.removed.connect(self._layer_removed)
-        if application := QCoreApplication.instance():
+        application: Any = QCoreApplication.instance()
+        if application is not None:
             application.aboutToQuit.connect(self.close)
 
     @property

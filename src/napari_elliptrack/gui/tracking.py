@@ -13,12 +13,12 @@ from qtpy.QtCore import QObject, Signal
 from .. import running
 from ..constraints import Constraints
 from ..engine import Run, Snapshot
-from ..settings import Settings, applies, control_of
+from ..settings import Settings, control_of
 from ..tracks import Tracks
 from .layers.maps import Map
 from .layers.outlines import warm_up
 from .layers.slot import Slot
-from .linking import linking_run
+from .linking import linking_run, uses
 
 if TYPE_CHECKING:
     from .session import Session
@@ -31,7 +31,7 @@ class Tracking(QObject):
     maps_changed = Signal()
 
     def __init__(self, session: Session) -> None:
-        super().__init__(session)
+        super().__init__()
         self._session = session
         self.mask: np.ndarray | None = None  # the region of the present result
         self.previewed: tuple[int, int] | None = None
@@ -53,7 +53,7 @@ class Tracking(QObject):
         """The settings that were changed since the run began, and cannot act on it."""
         settings, asked = self._session.settings, self._asked
         changed = [name for name, value in settings if asked is not None and value != getattr(asked, name)]
-        return [name for name in changed if name not in _CALIBRATION and applies(name, settings)]
+        return [name for name in changed if self._concerns_engine(name)]
 
     def start(
         self,
@@ -106,7 +106,8 @@ class Tracking(QObject):
         now, asked = session.settings, self._asked or session.tracks.settings or before
         if (now.engine, now.preset) != (asked.engine, asked.preset):
             return
-        changed = {name: value for name, value in now if value != getattr(asked, name) and _acts_live(name, now)}
+        live = [name for name, _ in now if control_of(name).live and self._concerns_engine(name)]
+        changed = {name: getattr(now, name) for name in live if getattr(now, name) != getattr(asked, name)}
         if not changed:
             return
         if session.runner.alive:
@@ -137,6 +138,9 @@ class Tracking(QObject):
         if session.runner.state in ("running", "paused"):
             session.runner.stop()
             session.message.emit("Stopped, because a layer of the result was removed. The tracks so far are kept.")
+
+    def _concerns_engine(self, name: str) -> bool:
+        return name not in _CALIBRATION and uses(self._session.source, self._session.settings, name)
 
     def _warm_then(self, make_run: Callable[[], Run]) -> Run:
         warm_up()
@@ -187,10 +191,6 @@ class Tracking(QObject):
         self._fetching_maps = False
         if self._maps_stale:
             self._fetch_maps()
-
-
-def _acts_live(name: str, settings: Settings) -> bool:
-    return control_of(name).live and name not in _CALIBRATION and applies(name, settings)
 
 
 def _pictures(names: list[str], frame: int, snapshot: Snapshot) -> dict[str, Any]:

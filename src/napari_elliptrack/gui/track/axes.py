@@ -1,5 +1,6 @@
 """The choice of time axis, channel and plane, for a layer with more than three axes or with colours."""
 
+from functools import partial
 from itertools import permutations
 from typing import Any
 
@@ -32,9 +33,10 @@ class AxesChoice(QWidget):
         layout.setSpacing(4)
         self.lists: dict[str, QComboBox] = {}
         for name, (title, tooltip) in _ROWS.items():
-            choices = self.lists[name] = QComboBox(toolTip=tooltip, objectName=name)
+            choices = self.lists[name] = QComboBox()
+            choices.setToolTip(tooltip)
             choices.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-            choices.currentIndexChanged.connect(self._picked)
+            choices.currentIndexChanged.connect(partial(self._picked, name))
             spare_the_wheel(choices)
             layout.addWidget(row(label(title), choices))
 
@@ -51,8 +53,8 @@ class AxesChoice(QWidget):
                     choices.setCurrentIndex(choices.count() - 1)
             choices.blockSignals(False)
 
-    def _picked(self) -> None:
-        self.edited.emit(self.sender().objectName(), self.sender().currentData())
+    def _picked(self, name: str, index: int) -> None:
+        self.edited.emit(name, self.lists[name].itemData(index))
 
 
 def _offers(layer: Image, settings: Settings) -> dict[str, dict[Any, str]]:

@@ -1,15 +1,18 @@
 """The Track dock: choose a layer, run, and tune while it runs."""
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import asdict
+from functools import partial
+from typing import Any
 
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QMessageBox, QVBoxLayout, QWidget
 
 from ...errors import ElliptrackError
-from ...settings import Settings, applies
+from ...settings import Settings
 from ..inputs import calibration_of_layer, can_track
-from ..linking import used_in_linking
+from ..linking import uses
 from ..regions import region_of
 from ..session import Session
 from ..sessions import sessions_of
@@ -23,14 +26,11 @@ from .form import SettingsForm
 from .progress import Progress
 from .saving import Saving
 
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
-
 _WIDTH = 360
 
 
 class TrackDock(QWidget):
-    def __init__(self, napari_viewer: "ViewerModel") -> None:
+    def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
         self._sessions = sessions_of(napari_viewer)
         self.session: Session | None = None
@@ -50,7 +50,6 @@ class TrackDock(QWidget):
         self._region_row = row(label("Region"), self.region)
         self.form = SettingsForm({"Objects": self.example, "Scope": self._region_row})
         self.explanation_fold = fold("Explain the result", self.explanation)
-        self.form.layout().addWidget(self.explanation_fold)
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 6, 6, 6)
@@ -58,7 +57,7 @@ class TrackDock(QWidget):
         layout.addWidget(self.axes)
         layout.addWidget(row(self.run, self.preview, self.pause, self.stop))
         layout.addWidget(self.progress)
-        layout.addWidget(scrolling(column(self.form)), 1)
+        layout.addWidget(scrolling(column(self.form, self.explanation_fold)), 1)
         layout.addWidget(self.notice)
         layout.addWidget(self.saving)
         self.setMinimumWidth(_WIDTH)
@@ -133,7 +132,10 @@ class TrackDock(QWidget):
             self.session.set_settings(self.session.settings.replace(**{name: value}))
         except ElliptrackError as error:
             self._say(str(error))
-            self._show_settings()
+        else:
+            if name == "engine" and self.session.settings.engine != value:
+                self._say("The sampler needs an image. Points and labels are linked by mht or tracklets.")
+        self._show_settings()
 
     def _settings_changed(self) -> None:
         session = self.session
@@ -155,13 +157,12 @@ class TrackDock(QWidget):
         estimates: dict[str, Any] = {}
         if session is not None:
             own = calibration_of_layer(session.source, settings)
-            estimates = {"pixel_size": own.pixel_size, "frame_interval": own.frame_interval}
+            estimates = asdict(own)
             found_with = session.tracks.settings
-            if linking or (found_with and (found_with.engine, found_with.preset) == (settings.engine, settings.preset)):
+            if found_with and (found_with.engine, found_with.preset) == (settings.engine, settings.preset):
                 estimates = session.tracks.estimates | estimates
             estimates["last_frame"] = session.frame_count and session.frame_count - 1
-        used = used_in_linking if linking else applies
-        self.form.show_settings(settings, estimates, lambda name: used(name, settings))
+        self.form.show_settings(settings, estimates, partial(uses, self.source.layer, settings))
         for widget in (self.example, self._region_row, self.preview):
             widget.setVisible(not linking)
         self.explanation_fold.setVisible(not linking)
@@ -206,7 +207,7 @@ class TrackDock(QWidget):
         question.setDefaultButton(keep)
         question.exec()
         question.deleteLater()
-        return {keep: True, discard: False}.get(question.clickedButton())
+        return question.clickedButton() is keep if question.clickedButton() in (keep, discard) else None
 
     def _pause_or_resume(self) -> None:
         if (session := self.session) is None:

@@ -1,5 +1,7 @@
 """Why the result is as it is: its maps as layers, the energy by term and the acceptance rate by move."""
 
+from functools import partial
+
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QVBoxLayout, QWidget
 
@@ -38,8 +40,9 @@ class Explanation(QWidget):
         self._hint.setText("Show as a layer:" if offered else "Its layers appear here after a run.")
         for name in offered:
             if name not in self.boxes:
-                box = self.boxes[name] = QCheckBox(name, toolTip=_MAPS.get(name, ""), objectName=name)
-                box.clicked.connect(self._clicked)
+                box = self.boxes[name] = QCheckBox(name)
+                box.setToolTip(_MAPS.get(name, ""))
+                box.clicked.connect(partial(self._clicked, name))
                 self._maps.addWidget(box, *divmod(len(self.boxes) - 1, 2))
         for name, box in self.boxes.items():
             box.setVisible(name in offered or name in shown)
@@ -48,9 +51,9 @@ class Explanation(QWidget):
         self.energy.show_figures({term: f"{value:,.0f}" for term, value in energy.items()})
         self.acceptance.show_figures({move: f"{rate:.1%}" for move, rate in rates.items()})
 
-    def _clicked(self, shown: bool) -> None:
+    def _clicked(self, name: str, shown: bool) -> None:
         if self._session is not None:
-            self._session.tracking.show_map(self.sender().objectName(), shown)
+            self._session.tracking.show_map(name, shown)
 
 
 class _Figures(QWidget):
@@ -58,7 +61,8 @@ class _Figures(QWidget):
 
     def __init__(self, heading: str) -> None:
         super().__init__()
-        self.names, self.values = QLabel(), QLabel(alignment=Qt.AlignmentFlag.AlignRight)
+        self.names, self.values = QLabel(), QLabel()
+        self.values.setAlignment(Qt.AlignmentFlag.AlignRight)
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 0, 8, 0)
         layout.setSpacing(2)

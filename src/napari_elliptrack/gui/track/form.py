@@ -37,7 +37,7 @@ class SettingsForm(QWidget):
         }
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
+        layout.setSpacing(4)
         self._basic: dict[QWidget, list[str]] = {}
         for group in order:
             if basic := [name for name in names if control_of(name).group == group and control_of(name).basic]:
@@ -59,7 +59,7 @@ class SettingsForm(QWidget):
         for name, control in self.controls.items():
             control.setVisible(used(name))
             control.show_value(getattr(settings, name), estimates.get(name))
-        for group, section in self.folds.items():
-            section.setVisible(any(map(used, self._folded[group])))
+        for group, folded in self.folds.items():
+            folded.setVisible(any(map(used, self._folded[group])))
         for section, names in self._basic.items():
             section.setVisible(any(map(used, names)))

@@ -14,7 +14,8 @@ _MOST_PLOTTED = 500
 class Progress(QWidget):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
-        self.bar = QProgressBar(textVisible=False)
+        self.bar = QProgressBar()
+        self.bar.setTextVisible(False)
         self.bar.setFixedHeight(8)
         self.bar.setStyleSheet(f"QProgressBar::chunk {{ background: {ACCENT}; }}")
         self.summary = Note()

@@ -40,7 +40,8 @@ class Saving(QWidget):
             "Export…", "Write the tracks that no filter hides, as CSV or for another tool.", self._export
         )
         self.save_run = button("Save run…", "Keep the tracks, edits and settings, to open and go on.", self._save_run)
-        self.settings = QPushButton("Settings", toolTip="The same file serves elliptrack track and elliptrack batch.")
+        self.settings = QPushButton("Settings")
+        self.settings.setToolTip("The same file serves elliptrack track and elliptrack batch.")
         menu = QMenu(self)
         self.save_settings = menu.addAction("Save…", self._save_settings)
         self.load_settings = menu.addAction("Load…", self._load_settings)
@@ -66,7 +67,6 @@ class Saving(QWidget):
 
         def write() -> str:
             tracks = kept.to_tracks()
-            formats.check_output(path, _EXPORTS.get(entry), [movie and movie.path])
             formats.write_tracks(tracks, path, _EXPORTS.get(entry), movie=movie)
             left_out = len(kept.tracks) - len(tracks)
             return f"Wrote {len(tracks):,} tracks to {path.name}." + f" Filters hid {left_out:,} more." * bool(left_out)

@@ -1,7 +1,7 @@
 """Labels, buttons, rows, columns and folds, spaced alike in every dock."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtGui import QIcon
@@ -58,9 +58,9 @@ def fold(title: str, content: QWidget) -> QCollapsible:
     section.setExpandedIcon(QIcon())  # superqt's arrows are black in either theme
     section.setCollapsedIcon(QIcon())
     section.setDuration(0)
-    section.layout().setContentsMargins(0, 0, 0, 0)
-    section.layout().setSpacing(0)
-    section.content().layout().setContentsMargins(6, _SPACING, 0, _SPACING)
+    _layout_of(section).setContentsMargins(0, 0, 0, 0)
+    _layout_of(section).setSpacing(0)
+    _layout_of(section.content()).setContentsMargins(0, _SPACING, 0, _SPACING)
     section.addWidget(content)
 
     def toggled(expanded: bool) -> None:
@@ -74,7 +74,7 @@ def fold(title: str, content: QWidget) -> QCollapsible:
 
 def scrolling(content: QWidget) -> QScrollArea:
     """Scrolls up and down only, with the content at the top."""
-    content.layout().addStretch()
+    _layout_of(content).addStretch()
     area = QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)
@@ -84,7 +84,7 @@ def scrolling(content: QWidget) -> QScrollArea:
     return area
 
 
-def spare_the_wheel(widget: QWidget) -> None:
+def spare_the_wheel(widget: Any) -> None:
     """Scrolling the dock past a slider or a list must not change its value."""
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
     widget.installEventFilter(_WheelGuard(widget))
@@ -96,6 +96,10 @@ class _WheelGuard(QObject):
             event.ignore()
             return True
         return False
+
+
+def _layout_of(widget: QWidget) -> QBoxLayout:
+    return cast(QBoxLayout, widget.layout())
 
 
 def _box(layout: QBoxLayout, widgets: tuple[QWidget, ...]) -> QWidget:
