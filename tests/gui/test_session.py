@@ -118,6 +118,30 @@ def test_anothers_tracks_layer_is_never_written_to(viewer):
     assert sessions_of(viewer).for_layer(session.display.tails.layer) is session
 
 
+def test_a_session_follows_anothers_layer_until_it_is_edited(qtbot, viewer):
+    layer = viewer.add_tracks([[1, 0, 5, 5], [1, 1, 6, 6]])
+    session = sessions_of(viewer).for_layer(layer)
+    with qtbot.waitSignal(session.tracks_changed):
+        layer.data = [[1, 0, 5, 5], [1, 1, 6, 6], [2, 3, 9, 9]]
+        layer.graph = {2: [1]}
+    assert (len(session.table), session.tracks.graph) == (3, {2: [1]})
+    session.edit(session.tracks, Constraints(pins=(Spot(0, 5, 5, 1, 1, 0),)))
+    with qtbot.assertNotEmitted(session.tracks_changed, wait=20):
+        layer.data = [[1, 0, 5, 5]]
+
+
+def test_without_its_movie_the_tracks_layer_holds_every_track_and_is_anyones(qtbot, viewer, image, session):
+    tails = session.display.tails.layer
+    session.set_filters({"length": (0, 1)}, [1, 2])
+    assert len(tracks_from_layer(*tails.as_layer_data_tuple()[:2])) == 2
+    viewer.layers.remove(image)
+    qtbot.waitUntil(lambda: set(tails.data[:, 0]) == {1, 2, 3, 4})
+    assert len(tracks_from_layer(*tails.as_layer_data_tuple()[:2])) == 4
+    tails.color_by = "track_id"
+    tails.data = tails.data[:12]
+    assert len(tracks_from_layer(*tails.as_layer_data_tuple()[:2])) == 1
+
+
 @pytest.mark.parametrize("first_id", [1, -2, 1_000_000_000])
 def test_tracks_come_back_from_a_layer_unchanged(viewer, first_id):
     table = straight_tracks(3, 4).to_dataframe().assign(note="a", z=2.0)

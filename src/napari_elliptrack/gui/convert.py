@@ -1,5 +1,6 @@
 """Between `Tracks` and the data of napari's Tracks layers."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ class Kept(NamedTuple):
 
     tracks: Tracks
     hidden: frozenset[int]
+    drawn: int = 0  # the `checksum` of the layer's data, which someone else may change
 
     def to_tracks(self) -> Tracks:
         if not self.hidden:
@@ -50,9 +52,9 @@ def tracks_to_layer(tracks: Tracks, name: str = "tracks", *, calibrated: bool = 
 def tracks_from_layer(data: Any, options: Mapping[str, Any]) -> Tracks:
     """Read any Tracks layer, as a writer receives it or `layer.as_layer_data_tuple()` gives it."""
     metadata = options.get("metadata") or {}
-    if WHOLE in metadata:
-        return metadata[WHOLE].to_tracks()
     data = np.asarray(data)
+    if WHOLE in metadata and metadata[WHOLE].drawn == checksum(data):
+        return metadata[WHOLE].to_tracks()
     axes = ["track_id", "t", "z", "y", "x"] if data.shape[1] == 5 else ["track_id", "t", "y", "x"]
     table = pd.DataFrame(data, columns=axes)
     features = pd.DataFrame(options.get("features")).reset_index(drop=True)
@@ -66,6 +68,10 @@ def tracks_from_layer(data: Any, options: Mapping[str, Any]) -> Tracks:
     if (calibration := calibration_of(options.get("scale"), options.get("units"))) != Calibration():
         about["calibration"] = calibration
     return Tracks(table, graph, **about)
+
+
+def checksum(data: np.ndarray) -> int:
+    return zlib.crc32(data.tobytes())
 
 
 def has_depth(table: pd.DataFrame) -> bool:

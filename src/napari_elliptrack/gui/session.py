@@ -9,10 +9,11 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.layers import Tracks as TracksLayer
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..constraints import Constraints, Spot
 from ..engine import Alternative
+from ..errors import ElliptrackError
 from ..formats.saved_run import SavedRun
 from ..movie.source import Movie
 from ..settings import Settings
@@ -63,9 +64,11 @@ class Session(QObject):
         self.runner = Runner()
         self.display = Display(self)
         self.tracking = Tracking(self)
-        viewer.dims.events.point.connect(self._slider_moved)
-        for name in TRANSFORM_EVENTS:
-            getattr(source.events, name).connect(self._source_moved)
+        self._rereading = QTimer(self)
+        self._rereading.setSingleShot(True)
+        self._rereading.timeout.connect(self._reread)
+        for event, handler in self._subscriptions():
+            event.connect(handler)
 
     @property
     def viewer(self) -> ViewerModel:
@@ -216,10 +219,30 @@ class Session(QObject):
             return
         self.is_closed = True
         self.runner.close()
-        self.viewer.dims.events.point.disconnect(self._slider_moved)
-        for name in TRANSFORM_EVENTS:
-            getattr(self.source.events, name).disconnect(self._source_moved)
+        for event, handler in self._subscriptions():
+            event.disconnect(handler)
         self.closed.emit()
+
+    def _subscriptions(self) -> list[tuple[Any, Callable[[], None]]]:
+        events = self.source.events
+        moves = [(getattr(events, name), self._source_moved) for name in TRANSFORM_EVENTS]
+        contents = (events.data, events.properties, events.rebuild_graph) if self.is_foreign else ()
+        changes = [(event, self._source_changed) for event in contents]
+        return [(self.viewer.dims.events.point, self._slider_moved), *moves, *changes]
+
+    def _source_changed(self) -> None:
+        self._rereading.start()  # once its owner has set the data, the features and the graph
+
+    def _reread(self) -> None:
+        if self.is_closed or self.constraints:
+            return
+        try:
+            tracks = tracks_from_layer(*self.source.as_layer_data_tuple()[:2])
+        except ElliptrackError as error:
+            self.message.emit(str(error))
+            return
+        if tracks.graph != self.tracks.graph or not tracks.to_dataframe().equals(self.table):
+            self.set_tracks(tracks)
 
     def _shown_frame(self) -> int:
         return self.placement.to_pixels(self.viewer.dims.point)[0]

@@ -9,9 +9,10 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.layers import Tracks as TracksLayer
 
-from ..convert import COLOUR, WHOLE, Kept
+from ..convert import COLOUR, WHOLE, Kept, checksum
 from .maps import Map
 from .outlines import MOST_SHAPES, Outlines
+from .placement import Placement
 from .slot import Slot
 from .tails import Tails, follows_slider
 
@@ -100,7 +101,7 @@ class Display:
         )
         if (layer := self.tails.layer) is None:
             return
-        layer.metadata[WHOLE] = Kept(session.tracks, session.hidden)
+        layer.metadata[WHOLE] = Kept(session.tracks, session.hidden, checksum(layer.data))
         if layer is not before:
             layer.events.tail_length.connect(self._tail_changed)
             layer.events.head_length.connect(self._tail_changed)
@@ -117,9 +118,15 @@ class Display:
             slot.align(self._session.placement)
 
     def close(self, viewer: ViewerModel) -> None:
-        """Remove what shows only one frame. The Tracks layer stays, as any other would."""
+        """Remove what shows only one frame. The Tracks layer stays, with every track, as any other would."""
         for slot in [self.outlines, *self.maps.values()]:
             slot.clear(viewer)
+        session, layer = self._session, self.tails.layer
+        if layer is not None and layer in viewer.layers:
+            if self.tails.partial or len(self._shown) < len(session.table):
+                placement = Placement(layer)
+                self.tails.draw(viewer, placement, session.table, session.tracks.graph, session.colouring, around=None)
+            layer.metadata[WHOLE] = Kept(session.tracks, frozenset(), checksum(layer.data))
 
     @property
     def _on_slider(self) -> bool:

@@ -90,6 +90,6 @@ class ExampleButton(QPushButton):
 
         def adopt(found: dict[str, Any]) -> None:
             session.set_settings(session.settings.replace(**found))
-            self.said.emit(f"That is a {found['polarity']} object of radius {found['size']:g} px.")
+            self.said.emit(f"That is a {found['polarity']} object of radius {found['size']:g} px. Press Run.")
 
         session.in_background(lambda: measure_example(movie.read(slice(t, t + 1))[0], outlines[-1]), adopt)

@@ -114,7 +114,7 @@ class Saving(QWidget):
             return None
         path, suffix = Path(name), _suffix(entry or entries[0])
         self._folder = path.parent
-        if suffix and path.suffix.lower() not in {".tiff", ".json", *map(_suffix, entries)} - {""}:
+        if suffix and path.suffix.lower() not in {".tsv", ".tiff", ".json", *map(_suffix, entries)} - {""}:
             path = path.with_name(path.name + suffix)
             if path.exists():  # the dialog has not asked about this name
                 self.said.emit(f"{path.name} exists, and was left alone: pick it in the dialog to replace it.")
