@@ -41,6 +41,13 @@ def test_convert_keeps_the_tracks(run):
     assert json.loads(run("score movie-truth.csv truth.xml --json").out)["beta"] == pytest.approx(1, abs=1e-3)
 
 
+def test_convert_links_bare_detections_from_named_columns(run):
+    points = pd.read_csv("movie-truth.csv")[["t", "y", "x"]]
+    points.set_axis(["shot", "down", "along"], axis=1).to_csv("points.csv", index=False)
+    run("convert points.csv linked.csv --link --columns t=shot y=down x=along")
+    assert json.loads(run("score movie-truth.csv linked.csv --json").out)["jsc"] == 1
+
+
 def test_flags_override_the_settings_file(run, tmp_path, plain_engine):
     (tmp_path / "mine.toml").write_text("size = 3\nstep = 2\nseed = 4\nlast_frame = 5\nmoving_only = true\n")
     run("track movie.tif --settings mine.toml --size auto --step 0.5 --last-frame none --no-moving-only --quiet")

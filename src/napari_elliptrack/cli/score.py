@@ -8,6 +8,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from ..analysis import scores
+from ..errors import ElliptrackError
 from ..formats import read_tracks
 
 
@@ -35,7 +36,12 @@ def score(
     json
         Print one JSON object.
     """
-    true, candidate = (read_tracks(path, pixel_size=pixel_size) for path in (truth, found))
+    try:
+        true, candidate = (read_tracks(path, pixel_size=pixel_size) for path in (truth, found))
+    except ElliptrackError as error:
+        if "--" in str(error).replace("--pixel-size", ""):
+            raise ElliptrackError(f"{error} Do that with `elliptrack convert`, and score its output.") from None
+        raise
     values = asdict(scores.score(true, candidate, gate))
     events = scores.score_events(true, candidate, gate)
     if events.found:
