@@ -26,7 +26,7 @@ def pool_estimates(plan: Plan, results: Mapping[int, Tracks]) -> dict[str, Any]:
 def corrections(results: Mapping[int, Tracks], settings: Settings) -> dict[int, dict[str, Any]]:
     """The settings with which to track again each piece that took something else for the objects than the rest."""
     typical = _typical([results[index] for index in sorted(results)])
-    held = {
+    held: dict[str, Any] = {
         name: typical[name] for name in ("polarity", "size") if name in typical and getattr(settings, name) == "auto"
     }
 

@@ -42,7 +42,7 @@ class Task:
         """A digest of all that decides the result, but the pixels."""
         digest = hashlib.sha256(repr((self.box, self.settings.replace(threads="auto"), self.constraints)).encode())
         if self.mask is not None:
-            digest.update(np.packbits(self.mask))
+            digest.update(np.packbits(self.mask).tobytes())
         if self.start is not None:
             digest.update(self.start.to_dataframe().to_numpy(float).tobytes())
             digest.update(json.dumps([self.start.graph, self.start.estimates], default=repr).encode())
@@ -73,7 +73,7 @@ def perform(task: Task, frames: np.ndarray, known: Sequence[str] | None = None) 
     """Run the engine to its end, unless the digest of the frames is `known`. With None no digest is made."""
     digest = hashlib.sha256(frames.dtype.str.encode())
     for frame in frames if known is not None else ():
-        digest.update(np.ascontiguousarray(frame))
+        digest.update(frame.tobytes())
     pixels = digest.hexdigest()[:32]
     if pixels in (known or ()):
         return Outcome(pixels, None)

@@ -68,7 +68,7 @@ class Web:
         events = self.edges["event"].to_numpy()
         leaving: dict[int, int] = {}
         arriving: dict[int, int] = {}
-        for row in np.flatnonzero(~kept):
+        for row in np.flatnonzero(~kept).tolist():
             claim = events[row] or -1 - row
             if leaving.get(source[row], claim) == claim and arriving.get(target[row], claim) == claim:
                 leaving[source[row]] = arriving[target[row]] = claim
