@@ -131,9 +131,15 @@ def test_undo_keeps_a_later_run_and_lifts_the_constraint():
 def test_the_queue_starts_with_the_least_sure_link_and_counts_a_gap_once():
     probability = [0.1, 1, 0.6, 0.7, 0.8, 1, np.nan, 1, 0.3, 1, 1, np.nan]
     tracks = lanes(link_probability=probability, visible=[1, 1, 0, 0, 1, 1] + [1] * 6)
-    assert doubtful_links(tracks).to_numpy().tolist() == [[2, 2, 0.3], [1, 4, 0.6]]
+    assert doubtful_links(tracks).to_numpy().tolist() == [[2, 2, 16, 6, 0.3], [1, 4, 10, 12, 0.6]]
     assert doubtful_links(edits.accept(State(tracks), Point(1, 4)).tracks).t.tolist() == [2]
     assert doubtful_links(Tracks()).empty
+
+
+def test_without_probabilities_the_queue_holds_the_long_steps():
+    queue = doubtful_links(lanes(link_probability=np.nan, x=[0, 1, 2, 7, 8, 9, 0, 9, 10, 11, 12, 13]))
+    assert queue[["track_id", "t"]].to_numpy().tolist() == [[2, 1], [1, 3]]
+    assert queue.link_probability.isna().all()
 
 
 def test_choices_have_probabilities_only_from_an_engine():

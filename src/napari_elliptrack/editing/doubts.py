@@ -11,6 +11,8 @@ from ..tracks import Tracks
 from .draft import NONE, Draft
 from .edits import Point
 
+SURE = 0.95
+LONG_STEP = 2.5  # times the median: about one step in a hundred of a random walk
 MOST_CHOICES = 5
 FRAMES_BACK = 3  # how long ago a track may have ended and still be offered
 
@@ -24,20 +26,23 @@ class Choice(NamedTuple):
     current: bool = False
 
 
-def doubtful_links(tracks: Tracks, below: float = 0.95) -> pd.DataFrame:
-    """Return ``track_id, t, link_probability`` of each link less sure than `below`, the least sure first.
+def doubtful_links(tracks: Tracks) -> pd.DataFrame:
+    """Return ``track_id, t, y, x, link_probability`` of the point after each doubtful link, the least sure first.
 
-    A link across dark frames counts once, at the point where the object is seen again.
+    A link across dark frames counts once, at the point where the object is seen again. Of the links that have no
+    probability, the unusually long ones follow, the longest first.
     """
     table = tracks.to_dataframe()
-    seen, ids = table["visible"].to_numpy(), table["track_id"].to_numpy()
-    rows = np.flatnonzero(seen)
-    if not len(rows):
-        return table.loc[[], ["track_id", "t", "link_probability"]]
-    least = np.fmin.reduceat(table["link_probability"].to_numpy()[: rows[-1] + 1], np.r_[0, rows[:-1] + 1])
-    linked = np.r_[False, np.diff(ids[rows]) == 0]
-    links = table.loc[rows, ["track_id", "t"]].assign(link_probability=least)
-    return links[linked & (least < below)].sort_values("link_probability", kind="stable").reset_index(drop=True)
+    rows = np.flatnonzero(table["visible"])
+    links = table.loc[rows, ["track_id", "t", "y", "x", "link_probability"]]
+    if len(rows):
+        probability = table["link_probability"].to_numpy()[: rows[-1] + 1]
+        links["link_probability"] = np.fmin.reduceat(probability, np.r_[0, rows[:-1] + 1])
+    change = links.diff().query("track_id == 0")
+    links = links.loc[change.index].assign(step=np.hypot(change["y"], change["x"]) / np.sqrt(change["t"]))
+    long = links["link_probability"].isna() & (links["step"] > LONG_STEP * links["step"].median())
+    links = links[long | (links["link_probability"] < SURE)]
+    return links.sort_values(["link_probability", "step"], ascending=[True, False], ignore_index=True).iloc[:, :-1]
 
 
 def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = None) -> list[Choice]:

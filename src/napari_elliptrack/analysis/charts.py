@@ -1,0 +1,165 @@
+"""What each plot shows, apart from how it is drawn: the dock and the files draw the same charts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .columns import Units
+from .measurement import Measures
+
+
+class Series(NamedTuple):
+    """Lines break at NaN; bars have one more x, their edges, than y; "faint" lines are the many behind a mean."""
+
+    style: Literal["line", "faint", "dots", "bars"]
+    x: np.ndarray
+    y: np.ndarray
+    name: str = ""
+    error: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    x_label: str
+    y_label: str
+    series: list[Series]
+    numbers: pd.DataFrame  # all that is drawn, with units in the headers
+    note: str = ""
+    logarithmic: bool = False
+    map_like: bool = False  # equal scales, and y downwards
+
+
+def with_error(value: float, error: float, unit: str = "") -> str:
+    """``0.414 ± 0.012 µm²/s``: as many digits as the error warrants."""
+    if not np.isfinite(value):
+        return "unknown"
+    if not 1e-9 * abs(value) < error < np.inf:
+        return f"{value:.3g} {unit}".strip()
+    digits = max(0, 1 - int(np.floor(np.log10(error))))
+    return f"{value:.{digits}f} ± {error:.{digits}f} {unit}".strip()
+
+
+def diffusion_lines(measures: Measures) -> list[str]:
+    row = measures.summary.iloc[0]
+    return [
+        f"D = {with_error(row['D'], row['D_error'], measures.unit('D'))}",
+        f"exponent = {with_error(row['alpha'], row['alpha_error'])}",
+    ]
+
+
+def ensemble_msd(measures: Measures) -> Chart:
+    table = measures.msd
+    series = [
+        Series("dots", *_arrays(table, "lag_time", "msd"), "measured", table["msd_error"].to_numpy()),
+        Series("line", *_arrays(table, "lag_time", "msd_fit"), "fit"),
+    ]
+    return _chart(measures, "lag_time", "msd", series, table, note=", ".join(diffusion_lines(measures)))
+
+
+def track_msd(measures: Measures) -> Chart:
+    table, mean = (each[each["msd"] > 0] for each in (measures.track_msd, measures.msd))
+    series = [_lines(table, "lag_time", "msd"), Series("line", *_arrays(mean, "lag_time", "msd"), "ensemble")]
+    return _chart(measures, "lag_time", "msd", series, _with_ensemble(table, mean), logarithmic=True)
+
+
+def drift(measures: Measures) -> Chart:
+    table = measures.drift
+    series = [Series("line", *_arrays(table, "time", name), name[-1]) for name in table if name.startswith("drift_")]
+    numbers = headed(table.drop(columns="objects"), measures._units)
+    return Chart(measures._units.label("time"), f"Drift ({measures.unit('drift_x')})", series, numbers)
+
+
+def objects(measures: Measures) -> Chart:
+    table = measures.drift[["t", "time", "objects"]]
+    return _chart(measures, "time", "objects", [Series("line", *_arrays(table, "time", "objects"))], table)
+
+
+def runs_and_pauses(measures: Measures) -> Chart:
+    points = measures.points.loc[measures.points["visible"], ["track_id", "t", "y", "x", "running"]]
+    in_run = points["running"] | points["running"].shift(-1, fill_value=False)
+    runs = points[in_run].assign(track_id=(~points["running"]).cumsum())
+    series = [_lines(points, "x", "y")._replace(name="pauses"), Series("line", *_lines(runs, "x", "y")[1:3], "runs")]
+    return _chart(measures, "x", "y", series, points, map_like=True)
+
+
+def from_origin(measures: Measures) -> Chart:
+    points = measures.points.loc[measures.points["visible"], ["track_id", "t", "y", "x"]]
+    points[["y", "x"]] -= points.groupby("track_id")[["y", "x"]].transform("first")
+    return _chart(measures, "x", "y", [_lines(points, "x", "y")._replace(name="")], points, map_like=True)
+
+
+def histogram(measures: Measures, column: str) -> Chart:
+    counts, edges = binned(measures.tracks[column].to_numpy(float))
+    header = measures._units.header(column)
+    numbers = pd.DataFrame({f"from {header}": edges[:-1], f"to {header}": edges[1:], "tracks": counts})
+    return Chart(measures._units.label(column), "Tracks", [Series("bars", edges, counts)], numbers)
+
+
+def over_time(measures: Measures, column: str) -> Chart:
+    table = measures.points.loc[measures.points["visible"], ["track_id", "time", column]].dropna()
+    mean = table.groupby("time", as_index=False)[column].mean()
+    series = [_lines(table, "time", column), Series("line", *_arrays(mean, "time", column), "mean")]
+    return _chart(measures, "time", column, series, _with_ensemble(table, mean))
+
+
+def scatter(measures: Measures, x: str, y: str) -> Chart:
+    table = measures.tracks[list(dict.fromkeys(["track_id", x, y]))].dropna()
+    return _chart(measures, x, y, [Series("dots", *_arrays(table, x, y))], table)
+
+
+class Kind(NamedTuple):
+    make: Callable[..., Chart]
+    table: str = ""  # the table whose columns are its further arguments
+    columns: tuple[str, ...] = ()  # and their defaults
+
+
+KINDS = {
+    "MSD of the ensemble": Kind(ensemble_msd),
+    "MSD of each track": Kind(track_msd),
+    "Histogram of tracks": Kind(histogram, "tracks", ("speed",)),
+    "One measure against another": Kind(scatter, "tracks", ("speed", "straightness")),
+    "A measure over time": Kind(over_time, "points", ("speed",)),
+    "Runs and pauses": Kind(runs_and_pauses),
+    "Paths from their start": Kind(from_origin),
+    "Drift": Kind(drift),
+    "Objects in each frame": Kind(objects),
+}
+
+
+def binned(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Counts and edges. Whole numbers get bins of whole width, which would otherwise look like a comb."""
+    values = values[np.isfinite(values)]
+    bins = int(np.clip(2 * np.sqrt(len(values)), 5, 40))
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    if len(values) and not (values % 1).any():
+        width = np.ceil((high - low + 1) / bins)
+        return np.histogram(values, low - 0.5 + width * np.arange((high - low) // width + 2))
+    margin = 0.0 if high - low > 1e-9 * abs(high) else abs(high) / 2 or 0.5
+    return np.histogram(values, bins, (low - margin, high + margin))
+
+
+def headed(table: pd.DataFrame, units: Units) -> pd.DataFrame:
+    return table.rename(columns=units.header)
+
+
+def _chart(measures: Measures, x: str, y: str, series: list[Series], table: pd.DataFrame, **look: Any) -> Chart:
+    units = measures._units
+    return Chart(units.label(x), units.label(y), series, headed(table, units), **look)
+
+
+def _arrays(table: pd.DataFrame, x: str, y: str) -> tuple[np.ndarray, np.ndarray]:
+    return table[x].to_numpy(float), table[y].to_numpy(float)
+
+
+def _lines(table: pd.DataFrame, x: str, y: str) -> Series:
+    breaks = np.flatnonzero(np.diff(table["track_id"])) + 1
+    xs, ys = (np.insert(values, breaks, np.nan) for values in _arrays(table, x, y))
+    return Series("faint", xs, ys, "tracks")
+
+
+def _with_ensemble(table: pd.DataFrame, mean: pd.DataFrame) -> pd.DataFrame:
+    """The mean's rows follow the tracks', with "all" for a track id."""
+    return pd.concat([table.astype({"track_id": object}), mean.assign(track_id="all")[table.columns]])

@@ -1,0 +1,113 @@
+"""The meaning and unit of every measured column: for headers, axis labels, tooltips and the reference page."""
+
+import re
+from typing import NamedTuple
+
+from ..tracks import Calibration
+
+
+class Column(NamedTuple):
+    title: str
+    unit: str  # with {L} for a length and {T} for a time
+    meaning: str
+
+
+_GREY, _SPEED, _DIFFUSION = "grey levels", "{L}/{T}", "{L}²/{T}"
+
+COLUMNS = {
+    "track_id": Column("Track", "", "The track's number."),
+    "t": Column("Frame", "", "The frame, from 0."),
+    "time": Column("Time", "{T}", "The time since frame 0."),
+    "z": Column("z", "{L}", "The depth, for tracks in three dimensions."),
+    "y": Column("y", "{L}", "Down from the centre of the top row; in a track, the mean."),
+    "x": Column("x", "{L}", "Right from the centre of the left column; in a track, the mean."),
+    "visible": Column("Visible", "", "False for a point bridged across a dark frame. No measure of motion uses it."),
+    "step": Column("Step", "{L}", "The distance from the visible point before."),
+    "speed": Column("Speed", _SPEED, "The step over the time it took; in a track, the path length over the duration."),
+    "displacement": Column("Displacement", "{L}", "The straight distance from the first point; in a track, the last's."),
+    "direction": Column("Direction", "rad", "The heading of the step, or of the whole track, from +x towards +y."),
+    "brightness": Column("Brightness", _GREY, "The tracker's `intensity`; in a track, the mean."),
+    "size": Column("Size", "{L}", "The radius of a circle with the ellipse's area; in a track, the mean."),
+    "aspect": Column("Aspect", "", "The long axis over the short one; in a track, the mean."),
+    "angle": Column("Orientation", "rad", "The long axis, from +x towards +y; in a track, the mean of axes."),
+    "probability": Column("Probability", "", "Of the link from the point before; in a track, of its least sure link."),
+    "running": Column("Running", "", "Whether the step to this point is part of a run."),
+    "channel_N": Column("Channel N", _GREY, "The mean of channel N inside the ellipse; in a track, the mean."),
+    "channel_N_net": Column("Channel N, net", _GREY, "The same, less the median of a ring from 2 to 3 times its size."),
+    "length": Column("Length", "points", "The number of visible points."),
+    "start": Column("Start", "", "The first frame."),
+    "end": Column("End", "", "The last frame."),
+    "gaps": Column("Gaps", "frames", "The frames between start and end that have no visible point."),
+    "duration": Column("Duration", "{T}", "The time from start to end."),
+    "path_length": Column("Path length", "{L}", "The sum of the steps."),
+    "max_speed": Column("Top speed", _SPEED, "The speed of the fastest step."),
+    "straightness": Column("Straightness", "", "Displacement over path length: 1 is a straight line."),
+    "D": Column("D", _DIFFUSION, "The diffusion coefficient, from the slope of the MSD. Noise can make it negative."),
+    "D_error": Column("Error of D", _DIFFUSION, "Its standard error."),
+    "alpha": Column("Exponent", "", "The anomalous exponent: 1 for diffusion, less if confined, 2 for steady motion."),
+    "alpha_error": Column("Error of exponent", "", "Its standard error."),
+    "localisation_error": Column(
+        "Localisation error", "{L}", "Along one axis, from the MSD's intercept. Empty where that is negative."
+    ),
+    "runs": Column("Runs", "", "The number of runs."),
+    "run_share": Column("Share in runs", "", "The share of the time that is spent in runs."),
+    "run_speed": Column("Run speed", _SPEED, "The displacement of the runs over their duration."),
+    "state": Column("State", "", "`run` or `pause`."),
+    "velocity": Column("Velocity", _SPEED, "Displacement over duration."),
+    "lag": Column("Lag", "frames", "The number of frames between the two points of a pair."),
+    "lag_time": Column("Lag time", "{T}", "The same, as a time."),
+    "msd": Column("MSD", "{L}²", "The mean squared displacement, over all pairs of visible points at that lag."),
+    "msd_error": Column("Error of MSD", "{L}²", "Its standard error, from the scatter between tracks."),
+    "msd_fit": Column("Fitted MSD", "{L}²", "The line that gives D, over the lags it was fitted to."),
+    "pairs": Column("Pairs", "", "The number of pairs of points."),
+    "drift_z": Column("Drift in z", "{L}", "How far everything has moved in z since the first frame."),
+    "drift_y": Column("Drift in y", "{L}", "How far everything has moved in y since the first frame."),
+    "drift_x": Column("Drift in x", "{L}", "How far everything has moved in x since the first frame."),
+    "objects": Column("Objects", "", "The number of visible points in the frame."),
+    "tracks": Column("Tracks", "", "The number of tracks."),
+    "points": Column("Points", "", "The number of visible points."),
+    "run_threshold": Column("Run threshold", _SPEED, "The velocity, held over five steps, that counts as a run."),
+    "drift_removed": Column("Drift removed", "", "Whether the drift was taken out of all positions first."),
+}
+
+
+class Units(NamedTuple):
+    """Physical units where the calibration has them; otherwise pixels and frames."""
+
+    pixel: float = 1.0
+    frame: float = 1.0
+    plane: float = 1.0
+    length: str = "px"
+    time: str = "frame"
+
+    @classmethod
+    def of(cls, calibration: Calibration) -> "Units":
+        pixel, frame = calibration.pixel_size, calibration.frame_interval
+        return cls(
+            pixel or 1.0,
+            frame or 1.0,
+            (calibration.z_spacing or pixel) if pixel else 1.0,
+            calibration.space_unit if pixel else "px",
+            calibration.time_unit if frame else "frame",
+        )
+
+    def unit(self, name: str) -> str:
+        return describe(name).unit.format(L=self.length, T=self.time)
+
+    def header(self, name: str) -> str:
+        """As in files: ``speed (µm/s)``."""
+        return self._with_unit(name, name)
+
+    def label(self, name: str) -> str:
+        """As on axes: ``Speed (µm/s)``."""
+        return self._with_unit(describe(name).title, name)
+
+    def _with_unit(self, text: str, name: str) -> str:
+        return f"{text} ({unit})" if (unit := self.unit(name)) else text
+
+
+def describe(name: str) -> Column:
+    if channel := re.fullmatch(r"channel_(\d+)(_net)?", name):
+        title, unit, meaning = COLUMNS[f"channel_N{channel[2] or ''}"]
+        return Column(title.replace("N", channel[1]), unit, meaning.replace("N", channel[1]))
+    return COLUMNS.get(name, Column(name, "", ""))

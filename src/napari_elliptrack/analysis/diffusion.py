@@ -1,0 +1,124 @@
+"""D and the anomalous exponent from MSD curves, with standard errors. Times here are in frames.
+
+Both models have an intercept, which takes up localisation error and motion blur::
+
+    MSD(n) = 2 d D n + b                MSD(n) = g n^alpha + b
+
+A lag n weighs pairs / n². The weights do not depend on the positions, so D is unbiased even for short tracks.
+The points of an MSD curve are strongly correlated, so errors come from their whole covariance.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from .msd import Curves
+
+EXPONENTS = np.linspace(0.05, 2.2, 44)
+MOST_BLUR = 1 / 3  # a shutter that is always open lowers the intercept by this share of one frame's growth
+LEAST_TRACKS = 10  # for errors from the scatter between tracks; with fewer they come from the model
+FITTED = ["D", "D_error", "alpha", "alpha_error", "localisation_error", "intercept"]
+
+Variance = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+def fit_tracks(curves: Curves) -> pd.DataFrame:
+    """One row of `FITTED` for each track."""
+
+    def variance(weights: np.ndarray, slope: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+        return _brownian_variance(curves, weights, slope, intercept)
+
+    return _fit(curves.msd, curves.pairs, curves.dimensions, variance).set_axis(curves.ids)
+
+
+def fit_ensemble(curves: Curves) -> pd.Series:
+    msd, pairs = curves.pooled()
+
+    def variance(weights: np.ndarray, slope: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+        if np.count_nonzero(curves.pairs.any(1)) >= LEAST_TRACKS:
+            return ((curves.influences() @ weights.T) ** 2).sum(0)
+        shares = weights * curves.pairs / np.maximum(pairs, 1)
+        each = (np.repeat(values, len(shares)) for values in (slope, intercept))
+        return _brownian_variance(curves, shares, *each).sum(keepdims=True)
+
+    return _fit(msd[None], pairs[None], curves.dimensions, variance).iloc[0]
+
+
+def _fit(msd: np.ndarray, pairs: np.ndarray, dimensions: int, variance: Variance) -> pd.DataFrame:
+    if msd.shape[1] < 2:
+        return pd.DataFrame(np.nan, range(len(msd)), FITTED)
+    lags = np.arange(1.0, msd.shape[1] + 1)
+    weights, known = pairs / lags**2, np.count_nonzero(pairs, axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        to_slope = np.where(known[:, None] >= 2, _slope_weights(lags, weights), np.nan)
+        slope = (to_slope * msd).sum(1)
+        intercept = _mean(msd - slope[:, None] * lags, weights)
+        alpha, growth = _best_exponent(msd, weights, lags)
+        alpha[(known < 4) | ~(growth > 0)] = np.nan
+        # To first order alpha responds to the part of d(MSD)/d(alpha) that g and b cannot imitate.
+        power = lags ** alpha[:, None]
+        response = growth[:, None] * power * np.log(lags)
+        response -= (_slope_weights(power, weights) * response).sum(1, keepdims=True) * power
+        columns = (
+            slope / (2 * dimensions),
+            np.sqrt(variance(to_slope, slope, intercept)) / (2 * dimensions),
+            alpha,
+            np.sqrt(variance(_slope_weights(response, weights), slope, intercept)),
+            np.sqrt(intercept / (2 * dimensions)),
+            intercept,
+        )
+    return pd.DataFrame(dict(zip(FITTED, columns, strict=True)))
+
+
+def _mean(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (values * weights).sum(1) / weights.sum(1)
+
+
+def _slope_weights(x: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weights whose sum over y is the slope of y against x, by weighted least squares with an intercept."""
+    centred = x - _mean(x, weights)[:, None]
+    return weights * centred / (weights * centred**2).sum(1, keepdims=True)
+
+
+def _best_exponent(msd: np.ndarray, weights: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def fit(alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        power = lags ** alpha[:, None]
+        growth = (_slope_weights(power, weights) * msd).sum(1)
+        intercept = _mean(msd - growth[:, None] * power, weights)
+        blurred = power - MOST_BLUR
+        bounded = _mean(msd * blurred, weights) / _mean(blurred**2, weights)
+        too_low = intercept < -MOST_BLUR * growth
+        growth, intercept = np.where(too_low, bounded, growth), np.where(too_low, -MOST_BLUR * bounded, intercept)
+        return _mean((msd - growth[:, None] * power - intercept[:, None]) ** 2, weights), growth
+
+    coarse = EXPONENTS[np.argmin([fit(np.array([alpha]))[0] for alpha in EXPONENTS], axis=0)]
+    offsets = np.linspace(-0.04, 0.04, 17)
+    alpha = coarse + offsets[np.argmin([fit(coarse + offset)[0] for offset in offsets], axis=0)]
+    return alpha, fit(alpha)[1]
+
+
+def _brownian_variance(curves: Curves, weights: np.ndarray, slope: np.ndarray, intercept: np.ndarray) -> np.ndarray:
+    """The variance of a weighted sum of each track's MSD, were it a random walk seen with Gaussian error.
+
+    Two displacements, of n and m frames and starting k apart, have along each axis the covariance
+    ``step * (frames they share) + noise * (ends they share, signed)``; their squares have twice its square.
+    """
+    lags = np.arange(1, weights.shape[1] + 1)
+    n, m, k = lags[:, None, None], lags[None, :, None], np.arange(-len(lags), len(lags) + 1)
+    frames = np.maximum(np.minimum(n, k + m) - np.maximum(0, k), 0)
+    ends = 1 * (k == 0) + 1 * (k + m == n) - 1 * (k + m == 0) - 1 * (k == n)
+    terms = np.array([frames**2, 2 * frames * ends, ends**2], float)
+    # A fit that makes either part negative is replaced by the nearest possible one with the same first lag.
+    first = np.maximum(slope + intercept, 0) / curves.dimensions
+    step = np.clip(slope / curves.dimensions, 0, first)
+    noise = (first - step) / 2
+    sizes = np.column_stack([step**2, step * noise, noise**2])
+    variance = np.zeros(len(weights))
+    for span in np.unique(curves.span):
+        rows = curves.span == span
+        how_many = np.maximum(np.minimum(span - n, span - m - k) - np.maximum(0, -k), 0)
+        # Exact without gaps; with them, each lag's variance grows as its pairs become fewer.
+        scaled = weights[rows] / np.sqrt(np.maximum(curves.pairs[rows] * (span - lags), 1))
+        variance[rows] = (((scaled @ (terms * how_many).sum(-1)) * scaled).sum(-1).T * sizes[rows]).sum(1)
+    return 2 * curves.dimensions * variance

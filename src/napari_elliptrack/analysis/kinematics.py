@@ -1,0 +1,89 @@
+"""Speeds, distances, sizes and orientations, per point and per track."""
+
+import numpy as np
+import pandas as pd
+
+from ..tracks import Tracks
+from .columns import Units
+
+
+def axes_of(points: pd.DataFrame) -> list[str]:
+    return [axis for axis in ("z", "y", "x") if axis in points]
+
+
+def physical_points(tracks: Tracks) -> pd.DataFrame:
+    """The tracks' table, row for row, in the units of their calibration."""
+    table, units = tracks.to_dataframe(), Units.of(tracks.calibration)
+    depth = pd.to_numeric(table["z"], errors="coerce") if "z" in table else None
+    in_depth = depth is not None and depth.notna().all() and depth.nunique() > 1
+    return pd.DataFrame(
+        {
+            "track_id": table["track_id"],
+            "t": table["t"],
+            "time": table["t"] * units.frame,
+            **({"z": depth * units.plane} if depth is not None and in_depth else {}),
+            "y": table["y"] * units.pixel,
+            "x": table["x"] * units.pixel,
+            "visible": table["visible"],
+            "brightness": table["intensity"],
+            "size": (table["semi_major"] * table["semi_minor"]).abs() ** 0.5 * units.pixel,
+            "aspect": table["semi_major"] / table["semi_minor"].where(table["semi_minor"] > 0),
+            "angle": table["angle"],
+            "probability": table["link_probability"].where(table["track_id"].diff() == 0),
+        }
+    )
+
+
+def steps_of(points: pd.DataFrame) -> pd.DataFrame:
+    """The change in time and place since the visible point before, for each visible point that has one."""
+    seen = points.loc[points["visible"], ["track_id", "t", "time", *axes_of(points)]]
+    change = seen.diff()
+    return change[change["track_id"] == 0].assign(track_id=seen["track_id"]).dropna()
+
+
+def length_of(vectors: pd.DataFrame) -> pd.Series:
+    return pd.Series(np.linalg.norm(vectors[axes_of(vectors)].to_numpy(float), axis=1), vectors.index)
+
+
+def with_motion(points: pd.DataFrame) -> pd.DataFrame:
+    steps, seen = steps_of(points), points[points["visible"]]
+    axes, step = axes_of(points), length_of(steps)
+    return points.assign(
+        step=step,
+        speed=step / steps["time"],
+        displacement=length_of(seen[axes] - seen.groupby("track_id")[axes].transform("first")),
+        direction=np.arctan2(steps["y"], steps["x"]).where(step > 0),
+    )
+
+
+def per_track(points: pd.DataFrame) -> pd.DataFrame:
+    """One row for each track of `with_motion`'s points, indexed by track id."""
+    seen, axes = points[points["visible"]], axes_of(points)
+    groups = seen.assign(sin=np.sin(2 * seen["angle"]), cos=np.cos(2 * seen["angle"])).groupby("track_id")
+    first, last = groups[["t", "time", *axes]].first(), groups[["t", "time", *axes]].last()
+    span, path, count = last - first, groups["step"].sum(), groups.size()
+    displacement = length_of(span)
+    averaged = ["brightness", "size", "aspect", *(name for name in points if name.startswith("channel_")), *axes]
+    table = pd.DataFrame(
+        {
+            "length": count,
+            "start": first["t"],
+            "end": last["t"],
+            "gaps": span["t"] + 1 - count,
+            "duration": span["time"],
+            "speed": path / span["time"].where(count > 1),
+            "max_speed": groups["speed"].max(),
+            "displacement": displacement,
+            "path_length": path,
+            "straightness": displacement / path.where(path > 0),
+            "direction": np.arctan2(span["y"], span["x"]).where(displacement > 0),
+            "angle": np.arctan2(groups["sin"].mean(), groups["cos"].mean()) / 2,
+        }
+    ).join(groups[averaged].mean())
+    least_sure = points.groupby("track_id")["probability"].min()
+    return table.reindex(least_sure.index).fillna({"length": 0}).assign(probability=least_sure)
+
+
+def track_measures(tracks: Tracks) -> pd.DataFrame:
+    """The quick measures of each track, as the Review dock lists them."""
+    return per_track(with_motion(physical_points(tracks)))

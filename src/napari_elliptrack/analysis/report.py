@@ -1,0 +1,53 @@
+"""A folder of every table and the main figures."""
+
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+from ..errors import ElliptrackError
+from ..formats.atomic import check_writable
+from ..formats.spreadsheet import write_table
+from . import charts
+from .measurement import TABLES, Measures
+
+PathLike = str | os.PathLike[str]
+
+_FIGURES: dict[str, Callable[[Measures], charts.Chart]] = {
+    "msd": charts.ensemble_msd,
+    "track_msd": charts.track_msd,
+    "drift": charts.drift,
+    "runs": charts.runs_and_pauses,
+    **{name: partial(charts.histogram, column=name) for name in ("speed", "duration", "straightness", "D")},
+}
+
+
+def report_files(folder: PathLike, figures: str | None) -> list[Path]:
+    pictures = [f"figures/{name}.{suffix}" for name in _FIGURES for suffix in (figures, "csv")] if figures else []
+    return [Path(folder).expanduser() / name for name in [*(f"{name}.csv" for name in TABLES), *pictures]]
+
+
+def prepare_folder(folder: PathLike, figures: str | None, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Make the folder, and refuse one in which a file cannot be written or would replace an input."""
+    if figures is not None:
+        from .figures import check_format
+
+        check_format(figures)
+    for path in report_files(folder, figures):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise ElliptrackError(f"{path.parent} cannot be a folder ({error.strerror}): choose another.") from None
+        check_writable(path, inputs)
+
+
+def save_report(measures: Measures, folder: PathLike, figures: str | None) -> None:
+    prepare_folder(folder, figures)
+    paths = iter(report_files(folder, figures))
+    for name in TABLES:
+        write_table(charts.headed(getattr(measures, name), measures._units), next(paths))
+    if figures is not None:
+        from .figures import save_figure
+
+        for make in _FIGURES.values():
+            save_figure(make(measures), next(paths), next(paths))

@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from napari_elliptrack import Calibration, ElliptrackError, ElliptrackWarning, Settings, Tracks, measure
+
+
+def tracks_of(places, keep=None, **options):
+    """Tracks from an array of (tracks, frames, axes)."""
+    ids, t = np.indices(places.shape[:2]).reshape(2, -1)
+    table = pd.DataFrame(places.reshape(len(t), -1), columns=list("zyx"[-places.shape[2] :])).assign(track_id=ids, t=t)
+    return Tracks(table if keep is None else table[keep], **options)
+
+
+def walks(seed, count=200, frames=60, d=0.5, error=0.0, axes=2):
+    rng, shape = np.random.default_rng(seed), (count, frames, axes)
+    return rng.normal(0, np.sqrt(2 * d), shape).cumsum(1) + rng.normal(0, error, shape)
+
+
+def test_a_track_worked_by_hand():
+    table = pd.DataFrame({"t": [2, 3, 4, 5], "y": [0, 3, 50, 3], "x": [0, 4, 50, 10], "visible": [1, 1, 0, 1]})
+    table = table.assign(track_id=7, semi_major=4.0, semi_minor=1.0, angle=[1.5, -1.5, 0, np.pi / 2], intensity=9.0)
+    measures = measure(table, pixel_size=0.5, frame_interval=2)
+    np.testing.assert_allclose(measures.points.speed, [np.nan, 2.5 / 2, np.nan, 3 / 4])
+    expected = {
+        "track_id": 7, "length": 3, "gaps": 1, "duration": 6, "path_length": 5.5, "speed": 5.5 / 6, "max_speed": 1.25,
+        "displacement": 109**0.5 / 2, "straightness": 109**0.5 / 11, "direction": np.arctan(0.3), "size": 1,
+        "aspect": 4, "angle": np.pi / 2, "brightness": 9,
+    }  # fmt: skip
+    assert measures.tracks.iloc[0][list(expected)].abs().to_dict() == pytest.approx(expected)
+    assert measures.track_msd[["lag", "msd"]].to_numpy().tolist() == [[1, 6.25], [2, 9], [3, 27.25]]
+    assert (measures.unit("speed"), measure(table).unit("D")) == ("µm/s", "px²/frame")
+
+
+def test_the_msd_with_gaps_is_trackpys_and_that_of_all_pairs():
+    import trackpy
+
+    whole = tracks_of(walks(1, 12, 30))
+    theirs = trackpy.imsd(whole.to_dataframe().rename(columns={"track_id": "particle", "t": "frame"}), 0.5, 4, 20)
+    ours = measure(whole, pixel_size=0.5, frame_interval=0.25).track_msd
+    np.testing.assert_allclose(ours.pivot(index="lag_time", columns="track_id", values="msd"), theirs)
+    table = whole.to_dataframe().sample(frac=0.7, random_state=0)
+    pairs = table.merge(table, on="track_id").eval("lag = t_y - t_x").query("1 <= lag <= 20")
+    squares = (pairs.y_y - pairs.y_x) ** 2 + (pairs.x_y - pairs.x_x) ** 2
+    np.testing.assert_allclose(measure(table).msd.msd, squares.groupby(pairs.lag).mean())
+
+
+@pytest.mark.parametrize(("error", "missing", "axes"), [(0, 0, 2), (1, 0, 2), (0.5, 0.3, 2), (0.5, 0, 3)])
+def test_brownian_tracks_give_d_within_five_percent_and_honest_errors(error, missing, axes):
+    places = walks(2, 600, error=error, axes=axes)
+    keep = np.random.default_rng(0).random(600 * 60) >= missing
+    measures = measure(tracks_of(places, keep, calibration=Calibration(0.1, 0.05, 0.1)))
+    summary, each, true = measures.summary.iloc[0], measures.tracks, 0.5 * 0.1**2 / 0.05
+    assert abs(summary.D - true) < min(0.05 * true, 3 * summary.D_error)
+    assert abs(summary.alpha - 1) < 3 * summary.alpha_error < 0.15
+    assert np.nan_to_num(summary.localisation_error) == pytest.approx(0.1 * error, abs=0.015)
+    assert np.sqrt((each.D_error**2).mean()) == pytest.approx(each.D.std(), rel=0.15)
+    assert summary.D_error == pytest.approx(each.D.std() / np.sqrt(600), rel=0.15)
+    assert summary.run_share < 0.01
+
+
+def test_the_errors_of_long_tracks_match_their_scatter_and_serve_a_lone_track():
+    places = walks(3, 150, 500, error=0.4)
+    each = measure(tracks_of(places)).tracks
+    assert each.alpha_error.median() == pytest.approx(each.alpha.std(), rel=0.2)
+    names = ["D", "D_error", "alpha", "alpha_error"]
+    np.testing.assert_allclose(measure(tracks_of(places[:1])).summary[names], each[names][:1])
+
+
+@pytest.mark.parametrize("alpha", [0.6, 1.5])
+def test_the_exponent_of_fractional_brownian_motion_seen_with_error(alpha):
+    t, rng = np.arange(1.0, 81), np.random.default_rng(4)
+    covariance = (t[:, None] ** alpha + t**alpha - abs(t[:, None] - t) ** alpha) / 2
+    places = np.linalg.cholesky(covariance) @ rng.normal(size=(500, 80, 2)) + rng.normal(0, 0.5, (500, 80, 2))
+    summary = measure(tracks_of(places)).summary.iloc[0]
+    assert abs(summary.alpha - alpha) < 3 * summary.alpha_error < 0.15
+
+
+def test_drift_is_found_and_removing_it_does_not_lower_d_even_with_few_tracks():
+    t = np.arange(3000)
+    drift = np.column_stack([0.8 * t, 200 * np.sin(t / 100)])
+    tracks = tracks_of(walks(5, 5, 3000) + drift)
+    assert measure(tracks).summary.D[0] > 1
+    measures = measure(tracks, remove_drift=True)
+    assert measures.summary.D[0] == pytest.approx(0.5, rel=0.05)
+    np.testing.assert_allclose(measures.drift[["drift_y", "drift_x"]], drift, atol=4 * np.sqrt(3000 / 5))
+    with pytest.raises(ElliptrackError, match="3 or more"):
+        measure(tracks_of(walks(5, 2)), remove_drift=True)
+
+
+def test_runs_and_pauses():
+    moving = np.arange(60) // 15 % 2 == 1
+    measures = measure(tracks_of(walks(6, 40, d=0.125) + 3 * moving.cumsum()[:, None] * [0.6, 0.8]))
+    assert (measures.points.running == np.tile(moving, 40)).mean() > 0.98
+    assert measures.summary.run_speed[0] == pytest.approx(3, rel=0.03)
+    first = measures.segments.query("track_id == 0")
+    assert first.state.tolist() == ["pause", "run", "pause", "run"]
+    np.testing.assert_allclose(first[["start", "end"]], [[0, 14], [14, 29], [29, 44], [44, 59]], atol=1)
+    assert measure(measures.points, run_threshold=10).summary.runs[0] == 0
+
+
+def test_brightness_in_every_channel_follows_the_ellipse():
+    from skimage.draw import ellipse
+
+    movie = np.full((2, 2, 40, 50), 10.0)
+    rows, columns = ellipse(20, 3, 3, 7, (40, 50), rotation=-0.6)
+    movie[:, 0, rows, columns], movie[1, 1, rows, columns], movie[:, :, 20, 3] = 30, 110, np.nan
+    table = pd.DataFrame({"track_id": 1, "t": [0, 1], "y": 20, "x": 3, "semi_major": 6.9, "semi_minor": 2.9})
+    tracks = Tracks(table.assign(angle=0.6), settings=Settings(axes="TCYX"))
+    points = measure(tracks, movie).points.filter(like="channel")
+    np.testing.assert_allclose(points, [[30, 20, 10, 0], [30, 20, 110, 100]])
+    with pytest.raises(ElliptrackError, match="movie that they came from"):
+        measure(table.assign(y=400), movie[:, 0])
+
+
+def test_depth_without_a_spacing_is_not_assumed_in_silence():
+    with pytest.warns(ElliptrackWarning, match="cubes"):
+        measure(tracks_of(walks(0, 2, 5, axes=3)))
+
+
+@pytest.mark.parametrize("name", ["min_length", "max_lag", "fit_lags", "run_threshold", "pixel_size"])
+def test_an_option_out_of_range_is_named(name):
+    with pytest.raises(ElliptrackError, match=name):
+        measure(Tracks(), **{name: 0})
