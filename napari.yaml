@@ -5,6 +5,12 @@ contributions:
     - id: napari-elliptrack.track
       title: Track
       python_name: napari_elliptrack.gui.track:TrackDock
+    - id: napari-elliptrack.review
+      title: Review
+      python_name: napari_elliptrack.gui.review:ReviewDock
+    - id: napari-elliptrack.measure
+      title: Measure
+      python_name: napari_elliptrack.gui.measure:MeasureDock
     - id: napari-elliptrack.sample_vesicles
       title: Simulate vesicles
       python_name: napari_elliptrack.gui.samples:vesicles
@@ -20,9 +26,16 @@ contributions:
   widgets:
     - command: napari-elliptrack.track
       display_name: Track
+    - command: napari-elliptrack.review
+      display_name: Review
+    - command: napari-elliptrack.measure
+      display_name: Measure
   menus:
     napari/layers/track:
       - command: napari-elliptrack.track
+      - command: napari-elliptrack.review
+    napari/layers/measure:
+      - command: napari-elliptrack.measure
   sample_data:
     - command: napari-elliptrack.sample_vesicles
       key: vesicles

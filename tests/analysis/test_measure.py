@@ -99,6 +99,12 @@ def test_runs_and_pauses():
     assert measure(measures.points, run_threshold=10).summary.runs[0] == 0
 
 
+def test_motion_blur_neither_lowers_d_nor_makes_runs():
+    summary = measure(tracks_of(walks(7, 300, 480, d=0.5 / 8).reshape(300, 60, 8, 2).mean(2))).summary.iloc[0]
+    assert (summary.D, summary.alpha) == pytest.approx((0.5, 1), rel=0.05)
+    assert summary.run_share < 0.005
+
+
 def test_brightness_in_every_channel_follows_the_ellipse():
     from skimage.draw import ellipse
 

@@ -34,7 +34,7 @@ def measures():
 @pytest.mark.parametrize("name", ODD)
 def test_odd_tracks_give_every_chart(name, tmp_path):
     measures = measure(ODD[name])
-    assert len(measures.tracks) == len(ODD[name])
+    assert len(measures.tracks) == ODD[name].to_dataframe().query("visible").track_id.nunique()
     charts = [kind.make(measures, *kind.columns) for kind in KINDS.values()]
     for chart in charts[:3]:
         save_figure(chart, tmp_path / "chart.svg", None)

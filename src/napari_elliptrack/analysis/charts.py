@@ -50,6 +50,19 @@ def diffusion_lines(measures: Measures) -> list[str]:
     ]
 
 
+def summary_lines(measures: Measures) -> list[str]:
+    row = measures.summary.iloc[0]
+    lines = [f"{row['tracks']:,} track{'' if row['tracks'] == 1 else 's'}, {row['points']:,} points"]
+    if np.isfinite(row["speed"]):
+        lines.append(f"mean speed = {row['speed']:.3g} {measures.unit('speed')}")
+        lines += diffusion_lines(measures)
+    if np.isfinite(row["localisation_error"]):
+        lines.append(f"localisation error = {row['localisation_error']:.2g} {measures.unit('localisation_error')}")
+    if row["runs"] > 0:
+        lines.append(f"in runs {row['run_share']:.1%} of the time, at {row['run_speed']:.3g} {measures.unit('speed')}")
+    return lines
+
+
 def ensemble_msd(measures: Measures) -> Chart:
     table = measures.msd
     series = [

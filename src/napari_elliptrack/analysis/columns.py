@@ -24,7 +24,9 @@ COLUMNS = {
     "visible": Column("Visible", "", "False for a point bridged across a dark frame. No measure of motion uses it."),
     "step": Column("Step", "{L}", "The distance from the visible point before."),
     "speed": Column("Speed", _SPEED, "The step over the time it took; in a track, the path length over the duration."),
-    "displacement": Column("Displacement", "{L}", "The straight distance from the first point; in a track, the last's."),
+    "displacement": Column(
+        "Displacement", "{L}", "The straight distance from the first point; in a track, the last's."
+    ),
     "direction": Column("Direction", "rad", "The heading of the step, or of the whole track, from +x towards +y."),
     "brightness": Column("Brightness", _GREY, "The tracker's `intensity`; in a track, the mean."),
     "size": Column("Size", "{L}", "The radius of a circle with the ellipse's area; in a track, the mean."),

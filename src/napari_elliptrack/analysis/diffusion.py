@@ -107,18 +107,21 @@ def _brownian_variance(curves: Curves, weights: np.ndarray, slope: np.ndarray, i
     lags = np.arange(1, weights.shape[1] + 1)
     n, m, k = lags[:, None, None], lags[None, :, None], np.arange(-len(lags), len(lags) + 1)
     frames = np.maximum(np.minimum(n, k + m) - np.maximum(0, k), 0)
-    ends = 1 * (k == 0) + 1 * (k + m == n) - 1 * (k + m == 0) - 1 * (k == n)
-    terms = np.array([frames**2, 2 * frames * ends, ends**2], float)
-    # A fit that makes either part negative is replaced by the nearest possible one with the same first lag.
+    alike, opposite = 1 * (k == 0) + 1 * (k + m == n), 1 * (k + m == 0) + 1 * (k == n)
+    ends, shared = alike - opposite, np.arange(3)
+    terms = np.array([frames**2, 2 * frames * ends, ends**2], float)[:, None] * np.equal.outer(shared, alike + opposite)
+    # A fit that no walk, error and blur could give is replaced by the nearest one with the same first lag.
     first = np.maximum(slope + intercept, 0) / curves.dimensions
-    step = np.clip(slope / curves.dimensions, 0, first)
+    step = np.clip(slope / curves.dimensions, 0, first / (1 - MOST_BLUR))
     noise = (first - step) / 2
-    sizes = np.column_stack([step**2, step * noise, noise**2])
-    variance = np.zeros(len(weights))
+    # With gaps, each end that two displacements share makes them likelier to be seen together.
+    possible = np.maximum(curves.span[:, None] - lags, 1)
+    seen = np.sqrt(np.maximum(curves.pairs.sum(1), 1) / np.maximum(possible.sum(1, where=curves.pairs > 0), 1))
+    sizes = np.array([step**2, step * noise, noise**2])[:, None] / seen ** shared[:, None]
+    variance, scaled = np.zeros(len(weights)), weights / possible
     for span in np.unique(curves.span):
         rows = curves.span == span
         how_many = np.maximum(np.minimum(span - n, span - m - k) - np.maximum(0, -k), 0)
-        # Exact without gaps; with them, each lag's variance grows as its pairs become fewer.
-        scaled = weights[rows] / np.sqrt(np.maximum(curves.pairs[rows] * (span - lags), 1))
-        variance[rows] = (((scaled @ (terms * how_many).sum(-1)) * scaled).sum(-1).T * sizes[rows]).sum(1)
+        parts = (scaled[rows] @ np.einsum("abnmk,nmk->abnm", terms, how_many) * scaled[rows]).sum(-1)
+        variance[rows] = (parts * sizes[..., rows]).sum((0, 1))
     return 2 * curves.dimensions * variance

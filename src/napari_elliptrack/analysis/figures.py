@@ -6,6 +6,7 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ..errors import ElliptrackError
 from ..formats.atomic import atomic_path
@@ -42,6 +43,7 @@ def _draw(chart: Chart) -> Figure:
     if chart.logarithmic and len(chart.numbers):
         axes.set(xscale="log", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(LogLocator(subs=(1, 3)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")
     if chart.map_like:

@@ -164,12 +164,16 @@ def calibrated(tracks: Any, movie: Any, pixel_size: float | None, frame_interval
     if movie is not None:
         from ..movie.source import open_movie
 
-        settings = tracks.settings or Settings()
-        movie = open_movie(movie, settings if settings.channel is not None else settings.replace(channel=0))
+        movie = open_movie(movie, with_a_channel(tracks.settings or Settings()))
         if not (calibration.pixel_size and calibration.frame_interval):
             own = {name: value for name, value in vars(standard(calibration)).items() if value}
             calibration = Calibration(**vars(standard(movie.calibration)) | own)
     return tracks.replace(calibration=overridden(calibration, overrides)), movie
+
+
+def with_a_channel(settings: Settings) -> Settings:
+    """Every channel is measured, so the user need not choose one."""
+    return settings.replace(channel=settings.channel or 0)
 
 
 def long_enough(tracks: Tracks, min_length: int) -> Tracks:

@@ -12,14 +12,23 @@ FALSE_ALARM = 1e-3  # the chance that one window of a random walk passes the aut
 
 def run_threshold(points: pd.DataFrame) -> float:
     """The velocity that a random walk seldom holds. Its jitter comes from changes of step, which ignore runs."""
-    steps = steps_of(points)
-    single = steps[steps["t"] == 1]
-    changes = single.diff()[single["track_id"].diff() == 0]
-    if changes.empty:
+    steps, dimensions = steps_of(points), len(axes_of(points))
+    steps = steps[steps["t"] == steps["t"].min()]
+    if len(steps) < 2:
         return np.nan
-    dimensions = len(axes_of(points))
-    jitter = (length_of(changes) ** 2).median() / (2 * chdtri(dimensions, 0.5))
-    return float(np.sqrt(chdtri(dimensions, FALSE_ALARM) * jitter / WINDOW) / single["time"].iloc[0])
+
+    def variance(changes: pd.DataFrame) -> float:
+        return (length_of(changes) ** 2).median() / chdtri(dimensions, 0.5)
+
+    def threshold(jitter: float) -> float:
+        return float(np.sqrt(chdtri(dimensions, FALSE_ALARM) * jitter / WINDOW) / steps["time"].iloc[0])
+
+    near = variance(steps.diff()[steps["track_id"].diff() == 0])
+    # Motion blur halves that at most. Changes between double steps tell how much, away from the ends of runs.
+    run = running(points, threshold(near / 2)).loc[steps.index]
+    steady = (steps["track_id"].diff(3) == 0) & (run.rolling(4).sum() % 4 == 0)
+    far = variance((steps + steps.shift()).diff(2)[steady])
+    return threshold(np.fmin(np.fmax((far - near) / 2, near / 2), near))
 
 
 def running(points: pd.DataFrame, threshold: float) -> pd.Series:

@@ -1,5 +1,6 @@
 """The links most worth a look, and what else each might have been."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ..constraints import Spot
 from ..engine import Alternative
 from ..tracks import Tracks
-from .draft import NONE, Draft
+from .draft import NONE, Draft, reach
 from .edits import Point
 
 SURE = 0.95
@@ -43,6 +44,18 @@ def doubtful_links(tracks: Tracks) -> pd.DataFrame:
     long = links["link_probability"].isna() & (links["step"] > LONG_STEP * links["step"].median())
     links = links[long | (links["link_probability"] < SURE)]
     return links.sort_values(["link_probability", "step"], ascending=[True, False], ignore_index=True).iloc[:, :-1]
+
+
+def next_doubt(tracks: Tracks, skipped: Iterable[Spot], hidden: Iterable[int]) -> tuple[Spot | None, int]:
+    """The point after the least sure link that is neither skipped nor in a hidden track, and how many there are."""
+    links = doubtful_links(tracks)
+    links = links[~links["track_id"].isin(list(hidden))]
+    for spot in skipped:
+        links = links[(links["t"] != spot.t) | (reach(spot, links["y"].to_numpy(), links["x"].to_numpy()) > 0.5)]
+    if links.empty:
+        return None, 0
+    draft = Draft(tracks)
+    return draft.spot(draft.row(links["track_id"].iloc[0], links["t"].iloc[0])), len(links)
 
 
 def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = None) -> list[Choice]:

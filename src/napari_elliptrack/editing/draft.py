@@ -22,6 +22,13 @@ def typical_radius(table: pd.DataFrame) -> float:
     return float(sizes.median()) if len(sizes) else UNKNOWN_RADIUS
 
 
+def spot_of(t: int, ellipse: Iterable[float], radius: float) -> Spot:
+    """A row's ``y, x, semi_major, semi_minor, angle``, with a circle of this radius for an unknown shape."""
+    y, x, major, minor, angle = map(float, ellipse)
+    major = radius if np.isnan(major) else major
+    return Spot(t, y, x, major, major if np.isnan(minor) else minor, 0.0 if np.isnan(angle) else angle)
+
+
 def reach(spot: Spot, y: np.ndarray, x: np.ndarray) -> np.ndarray:
     """How far points are from the spot's centre, where 1 is its outline."""
     dy, dx = y - spot.y, x - spot.x
@@ -70,9 +77,7 @@ class Draft:
         return rows[self.alive[rows]]
 
     def spot(self, row: int) -> Spot:
-        y, x, major, minor, angle = self.ellipses[row].tolist()
-        major = self._radius if np.isnan(major) else major
-        return Spot(int(self.t[row]), y, x, major, major if np.isnan(minor) else minor, 0 if np.isnan(angle) else angle)
+        return spot_of(int(self.t[row]), self.ellipses[row], self._radius)
 
     def inside(self, spot: Spot) -> list[int]:
         rows = self.in_frame(spot.t)

@@ -25,6 +25,9 @@ class History:
     def next_redo(self) -> str | None:
         return self._undone.label
 
+    def clear(self) -> None:
+        self._done, self._undone = _Stack(), _Stack()
+
     def record(self, label: str, before: State) -> None:
         self._done.push(label, before)
         self._undone = _Stack()

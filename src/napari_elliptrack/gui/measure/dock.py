@@ -1,0 +1,151 @@
+"""The Measure dock. It measures the tracks that pass the filters, and again whenever they change."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from napari.layers import Image
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QTabWidget, QVBoxLayout
+
+from ...analysis.charts import summary_lines
+from ...analysis.measurement import Measures, measure
+from ..convert import Kept
+from ..newest import Newest
+from ..result_dock import Page, ResultDock
+from ..session import Session
+from ..widgets import Note, column, scrolling
+from ..widgets.frame_view import FrameView
+from .channels import all_channels
+from .options import Options
+from .plots import Plots
+from .saving import Saving
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+_SETTLE_MS = 150
+_NO_MOVIE = "Brightness and Save movie need an image layer with the same axes, scale and origin as the tracks."
+
+
+class MeasureDock(ResultDock):
+    def __init__(self, napari_viewer: "ViewerModel") -> None:
+        super().__init__(napari_viewer, MeasurePage)
+
+
+class MeasurePage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.measures: Measures | None = None
+        self._layers, self._stale, self._has_movie = session.viewer.layers, True, False
+        self.summary, self.options, self.plots = Note("Measuring…"), Options(session), Plots(session.viewer)
+        self.summary.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.views = {"tracks": FrameView(), "points": FrameView(), "segments": FrameView()}
+        self.tabs = QTabWidget()
+        for title, tab in zip(("Plot", "Tracks", "Points", "Runs"), (self.plots, *self.views.values()), strict=True):
+            self.tabs.addTab(tab, title)
+        self.saving = Saving(session, self.options, lambda: (self.measures, self.plots.chart))
+        content = column(self.summary, self.tabs, self.options)
+        content.layout().setStretch(1, 1)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for widget in (scrolling(content), self.notice, self.saving):
+            layout.addWidget(widget)
+
+        self.job = Newest(self, self._prepare, self._show, self._failed)
+        self._settle = QTimer(self, singleShot=True, interval=_SETTLE_MS)
+        self._settle.timeout.connect(self._measure)
+        self.saving.said.connect(self.notice.setText)
+        for signal in (session.tracks_changed, session.filters_changed, self.options.changed):
+            signal.connect(self._outdated)
+        session.selection_changed.connect(self._selection_changed)
+        session.runner.state_changed.connect(self._settle.start)
+        for event in (self._layers.events.inserted, self._layers.events.removed, self._layers.events.renamed):
+            event.connect(self._layers_changed)
+        for view in self.views.values():
+            view.chosen.connect(lambda rows, view=view: self._go_to(view, rows))
+        self._outdated()
+
+    @property
+    def settled(self) -> bool:
+        return not (self._stale or self.job.busy or self.plots.job.busy)
+
+    def release(self) -> None:
+        self._settle.blockSignals(True)
+        for event in (self._layers.events.inserted, self._layers.events.removed, self._layers.events.renamed):
+            event.disconnect(self._layers_changed)
+
+    def showEvent(self, event: Any) -> None:
+        self._settle.start()
+
+    def paintEvent(self, event: Any) -> None:
+        # Behind another dock's tab a page counts as shown, so only being painted says that it can be seen.
+        if self._stale and not (self._settle.isActive() or self.session.running):
+            self._settle.start()
+
+    def _layers_changed(self, event: Any) -> None:
+        if isinstance(getattr(event, "value", None), Image | None):
+            self._outdated()
+
+    def _selection_changed(self) -> None:
+        if self.options.selected_only.isChecked():
+            self._outdated()
+
+    def _outdated(self) -> None:
+        self._stale = True
+        self.saving.enable(False, False)
+        if not self._settle.isActive():
+            self._settle.start()
+
+    def _measure(self) -> None:
+        if not self._stale or self.session.is_closed or self.visibleRegion().isEmpty():
+            return
+        if self.session.running:
+            self.summary.setText("Waiting for the run to finish, or to be paused or stopped.")
+        else:
+            self.job.request()
+
+    def _prepare(self) -> Callable[[], Measures]:
+        session, options, self._stale = self.session, self.options, False
+        kept, movie, arguments = Kept(session.tracks, session.hidden), all_channels(session), options.arguments()
+        self._has_movie, wanted = movie is not None, options.channels.isChecked()
+        options.channels.setEnabled(self._has_movie)
+        names = ", ".join(f"{index}: {name}" for index, name in enumerate(movie.channels if movie else ()))
+        options.channel_note.setText(_NO_MOVIE if movie is None else f"Channel {names}" if wanted else "")
+        only = session.selection if options.selected_only.isChecked() else None
+        self.summary.setEnabled(False)
+        return lambda: measure(kept.to_tracks(), movie if wanted else None, only=only, **arguments)
+
+    def _show(self, measures: Measures) -> None:
+        self.measures, units = measures, measures._units
+        lines = summary_lines(measures)
+        if hidden := len(self.session.hidden):
+            lines[0] += f" (filters hide {hidden:,} more)"
+        if self.options.selected_only.isChecked() and not self.session.selection:
+            lines = ["Nothing is selected: click a track in the Review dock."]
+        elif units.length == "px" or units.time == "frame":
+            lines.append("For µm and s, fill in Units and options below.")
+        self._say("\n".join(lines))
+        for name, view in self.views.items():
+            view.show_table(getattr(measures, name), units)
+
+    def _failed(self, why: str) -> None:
+        self.measures = None
+        self._say(why)
+        for view in self.views.values():
+            view.show_table(pd.DataFrame(), view.rows.units)
+
+    def _say(self, text: str) -> None:
+        self.summary.setText(text)
+        self.summary.setEnabled(True)
+        self.plots.show_measures(self.measures)
+        self.saving.enable(self.measures is not None and not self._stale, self._has_movie)
+
+    def _go_to(self, view: FrameView, rows: list[int]) -> None:
+        if len(rows) == 1:
+            track_id, t = view.value(rows[0], "track_id"), view.value(rows[0], "t" if "t" in view.rows.names else "start")
+            table = self.session.table
+            for y, x in table.loc[(table["track_id"] == track_id) & (table["t"] == t), ["y", "x"]].to_numpy():
+                self.session.go_to(int(t), y, x)
+            if not self.options.selected_only.isChecked():
+                self.session.select([track_id])

@@ -1,0 +1,111 @@
+"""The choices behind the measures. They are saved with the run."""
+
+from typing import Any
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QSpinBox, QVBoxLayout, QWidget
+
+from ...analysis.columns import Units
+from ...analysis.measurement import MOST_FITTED_LAGS
+from ..session import Session
+from ..widgets import Note, column, fold, row, spare_the_wheel
+
+
+class Options(QWidget):
+    changed = Signal()
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self.remove_drift = QCheckBox("Remove drift", toolTip="Take out the motion that all the tracks share.")
+        self.selected_only = QCheckBox("Selection only", toolTip="Measure only the tracks selected in Review.")
+        self.channels = QCheckBox("Brightness in every channel")
+        self.channels.setToolTip("Read the grey values under each ellipse, in every image layer that lies under them.")
+        self.channel_note = Note()
+        self.pixel_size = _real(" µm", "unknown", "The width of a pixel. Set it to 0 for the layer's own.")
+        self.frame_interval = _real(" s", "unknown", "The time between frames. Set it to 0 for the layer's own.")
+        self.min_length = _whole(1, 1, 100_000, " points", "Raise it to leave out short tracks.")
+        self.max_lag = _whole(20, 2, 1000, " frames", "The longest lag of the MSD.")
+        self.fit_lags = _whole(10, 2, MOST_FITTED_LAGS, " frames", "D and the exponent are fitted up to this lag.")
+        self.run_threshold = _real("", "auto", "Raise it to count fewer steps as runs. Set it to 0 for auto.")
+        self.tail = _whole(20, 0, 10_000, " frames", "The length of the tails in a saved movie.")
+        self.fps = _whole(15, 1, 100, " frames/s", "How fast a saved movie plays.")
+        more = QWidget()
+        form = QFormLayout(more)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.setVerticalSpacing(3)
+        rows = {
+            "Pixel size": self.pixel_size, "Frame interval": self.frame_interval, "Shortest track": self.min_length,
+            "Longest lag": self.max_lag, "Fit up to": self.fit_lags, "Run threshold": self.run_threshold,
+            "Movie's tails": self.tail, "Movie's rate": self.fps,
+        }  # fmt: skip
+        for title, box in rows.items():
+            form.addRow(title, box)
+        self.more = fold("Units and options", more)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(column(row(self.remove_drift, self.selected_only), self.channels, self.channel_note, self.more))
+
+        self._saved: dict[str, Any] = {
+            name: getattr(self, name) for name in ("remove_drift", "min_length", "max_lag", "fit_lags", "run_threshold")
+        }
+        self._restore(session.view.get("measure"))
+        for box in (*self._saved.values(), self.selected_only, self.channels):
+            (box.toggled if isinstance(box, QCheckBox) else box.valueChanged).connect(self._edited)
+        self.pixel_size.valueChanged.connect(lambda value: self._calibrate(pixel_size=value or "auto"))
+        self.frame_interval.valueChanged.connect(lambda value: self._calibrate(frame_interval=value or "auto"))
+        session.settings_changed.connect(self._show_calibration)
+        self._show_calibration()
+
+    def arguments(self) -> dict[str, Any]:
+        """Keywords of `measure`."""
+        values = {name: b.isChecked() if isinstance(b, QCheckBox) else b.value() for name, b in self._saved.items()}
+        return values | {"run_threshold": values["run_threshold"] or None}
+
+    def _restore(self, saved: Any) -> None:
+        for name, box in self._saved.items():
+            if isinstance(saved, dict) and isinstance(value := saved.get(name), int | float) and value >= 0:
+                if isinstance(box, QCheckBox):
+                    box.setChecked(bool(value))
+                else:
+                    box.setValue(type(box.value())(min(value, box.maximum())))
+
+    def _edited(self) -> None:
+        self._session.view["measure"] = self.arguments()
+        self.changed.emit()
+
+    def _calibrate(self, **change: Any) -> None:
+        self._session.set_settings(self._session.settings.replace(**change))
+        self._show_calibration()
+
+    def _show_calibration(self) -> None:
+        calibration = self._session.calibration
+        for box, value in ((self.pixel_size, calibration.pixel_size), (self.frame_interval, calibration.frame_interval)):
+            box.blockSignals(True)
+            box.setValue(value or 0)
+            box.blockSignals(False)
+        self.run_threshold.setSuffix(f" {Units.of(calibration).unit('speed')}")
+
+
+class _Real(QDoubleSpinBox):
+    def textFromValue(self, value: float) -> str:
+        return self.locale().toString(value, "f", self.decimals()).rstrip("0").rstrip(self.locale().decimalPoint())
+
+
+def _real(suffix: str, at_zero: str, tooltip: str) -> QDoubleSpinBox:
+    box = _Real(decimals=7, maximum=1e6, singleStep=0.1, specialValueText=at_zero)
+    return _dressed(box, suffix, tooltip)
+
+
+def _whole(value: int, least: int, most: int, suffix: str, tooltip: str) -> QSpinBox:
+    box = QSpinBox(minimum=least, maximum=most)
+    box.setValue(value)
+    return _dressed(box, suffix, tooltip)
+
+
+def _dressed(box: Any, suffix: str, tooltip: str) -> Any:
+    box.setSuffix(suffix)
+    box.setToolTip(tooltip)
+    box.setKeyboardTracking(False)
+    spare_the_wheel(box)
+    return box

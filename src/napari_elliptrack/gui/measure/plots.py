@@ -1,0 +1,107 @@
+"""The choice of plot, and the plot."""
+
+import html
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from napari.components import ViewerModel
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...analysis.charts import KINDS, Chart, Series
+from ...analysis.columns import describe
+from ...analysis.measurement import Measures
+from ..newest import Newest
+from ..result_dock import combo
+from ..widgets import Note, Plot, row
+from ..widgets.plot import ACCENT
+
+_COLOURS = (ACCENT, "#f0701e", "#1fae7e")
+_NOT_MEASURES = ("track_id", "t", "time", "visible")
+_MOST_VERTICES = 30_000  # of faint lines; more take seconds to paint, and look the same
+
+
+class Plots(QWidget):
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__()
+        self._measures: Measures | None = None
+        self.chart: Chart | None = None
+        self.kind = combo("What to plot.")
+        self.kind.addItems(list(KINDS))
+        self.columns = [combo("The measure to plot, or the one along x."), combo("The measure along y.")]
+        self.plot, self.note = Plot(viewer, 190), Note()
+        self._legend = self.plot.addLegend(offset=(8, 4), labelTextColor="#8a9099", verSpacing=-4)
+        self.job = Newest(self, self._prepare, self._draw, self.note.setText)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.setSpacing(4)
+        for widget in (self.kind, row(*self.columns), self.plot, self.note):
+            layout.addWidget(widget, int(widget is self.plot))
+        self.kind.activated.connect(lambda: self._list_columns(keep=False))
+        for box in self.columns:
+            box.activated.connect(self.job.request)
+            box.hide()
+
+    def show_measures(self, measures: Measures | None) -> None:
+        self._measures = measures
+        self._list_columns(keep=True)
+
+    def _list_columns(self, *, keep: bool) -> None:
+        kind = KINDS[self.kind.currentText()]
+        table = getattr(self._measures, kind.table, ())
+        for index, box in enumerate(self.columns):
+            used = index < len(kind.columns)
+            box.setVisible(used)
+            if used and self._measures is not None:
+                chosen = box.currentData() if keep and box.currentData() in table else kind.columns[index]
+                box.clear()
+                for name in (name for name in table if name not in _NOT_MEASURES):
+                    box.addItem(describe(name).title, name)
+                box.setCurrentIndex(box.findData(chosen))
+        self.job.request()
+
+    def _prepare(self) -> Callable[[], Chart | None]:
+        kind, measures = KINDS[self.kind.currentText()], self._measures
+        columns = [box.currentData() for box in self.columns[: len(kind.columns)]]
+        return lambda: None if measures is None else kind.make(measures, *columns)
+
+    def _draw(self, chart: Chart | None) -> None:
+        self.chart, plot = chart, self.plot
+        plot.clear()
+        self.note.setText("")
+        if chart is None:
+            return
+        plot.setLogMode(chart.logarithmic, chart.logarithmic)
+        plot.setAspectLocked(chart.map_like)
+        plot.invertY(chart.map_like)
+        for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
+            plot.getAxis(side).enableAutoSIPrefix(False)
+            plot.getAxis(side).setStyle(maxTextLevel=0)
+            plot.setLabel(side, html.escape(text))
+        for colour, series in zip(_COLOURS, chart.series, strict=False):
+            if np.isfinite(series.y).any():
+                self._draw_series(series, QColor(colour))
+        self._legend.setVisible(len(chart.series) > 1)
+        plot.enableAutoRange()
+        if not any(np.nan_to_num(series.y).any() for series in chart.series):
+            self.note.setText("These tracks have nothing to show here.")
+
+    def _draw_series(self, series: Series, colour: QColor) -> None:
+        style, x, y, name, error = series
+        look: dict[str, Any] = {"pen": pg.mkPen(colour, width=2), "connect": "finite", "antialias": len(x) < 1000}
+        if style == "bars":
+            look = {"stepMode": "center", "fillLevel": 0, "brush": colour, "pen": None}
+        elif style == "dots":
+            look = {"pen": None, "symbol": "o", "symbolSize": 5, "symbolBrush": colour, "symbolPen": None}
+        elif style == "faint":
+            colour.setAlpha(130)
+            look["pen"] = pg.mkPen(colour)
+        if style in ("faint", "line") and (stride := len(x) // _MOST_VERTICES + 1) > 1:
+            kept = np.cumsum(np.isnan(x)) % stride == 0
+            x, y = x[kept], y[kept]
+            self.note.setText(f"One line in {stride} is drawn here. A saved plot has them all.")
+        self.plot.plot(x, y, name=name or None, **look)
+        if error is not None:
+            self.plot.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * np.nan_to_num(error), pen=pg.mkPen(colour)))

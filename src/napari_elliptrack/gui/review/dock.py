@@ -1,0 +1,63 @@
+"""The Review dock: three ways to look for mistakes, above the tools that mend them."""
+
+from typing import TYPE_CHECKING, Any
+
+from qtpy.QtWidgets import QTabWidget, QVBoxLayout
+
+from ..result_dock import Page, ResultDock
+from ..session import Session
+from ..widgets import Note
+from .editor import Editor
+from .filters import Filters
+from .learning import Learning
+from .marks import Marks
+from .queue import Queue
+from .survey import Survey
+from .table import TrackTable
+from .tools import Tools
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class ReviewDock(ResultDock):
+    def __init__(self, napari_viewer: "ViewerModel") -> None:
+        super().__init__(napari_viewer, ReviewPage)
+
+
+class ReviewPage(Page):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.survey, self.editor, self.marks = Survey.of(session), Editor.of(session), Marks(session)
+        self.table, self.filters, self.queue = TrackTable(session), Filters(session), Queue(session, self.marks)
+        self.tools, self.learning = Tools(session, self.marks), Learning(session)
+        self.count, self.tabs = Note(), QTabWidget()
+        for title, tab in (("Table", self.table), ("Filters", self.filters), ("Doubtful links", self.queue)):
+            self.tabs.addTab(tab, title)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(4)
+        for widget in (self.count, self.tabs, self.tools, self.learning, self.notice):
+            layout.addWidget(widget, int(widget is self.tabs))
+        for signal in (self.editor.edited, self.editor.refused, self.learning.said):
+            signal.connect(self.notice.setText)
+        self.queue.active_changed.connect(self.tools.set_resting)
+        self.survey.changed.connect(self._show_count)
+        session.filters_changed.connect(self._show_count)
+        self._show_count()
+
+    def release(self) -> None:
+        self.queue.stop()
+        self.tools.release()
+        self.marks.remove()
+
+    def hideEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            self.tools.pick([])
+
+    def _show_count(self) -> None:
+        total, hidden = len(self.survey.table), len(self.session.hidden)
+        text = f"{total:,} track{'' if total == 1 else 's'}"
+        if hidden:
+            text = f"Filters hide all {text}" if hidden >= total else f"{total - hidden:,} of {text} pass the filters"
+        self.count.setText(text)

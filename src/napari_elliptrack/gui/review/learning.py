@@ -1,0 +1,80 @@
+"""The button that fits the sampler's weights to the user's corrections."""
+
+from collections.abc import Callable
+
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...settings import Settings
+from ..background import in_background
+from ..session import Session
+from ..widgets import Note, button
+from ..widgets.frame_view import number
+
+_MARGIN = 2  # frames around the corrections, so that each has its context
+
+
+class Learning(QWidget):
+    said = Signal(str)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self.busy = session, False
+        tooltip = (
+            "Fit the sampler's weights so that it prefers the tracks as you left them, in the frames from your first "
+            "correction to your last. Check all of those frames first."
+        )
+        self.button, self.reason = button("Learn from my corrections", tooltip, self._learn), Note()
+        self.reason.setEnabled(False)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(self.button)
+        layout.addWidget(self.reason)
+        for signal in (session.tracks_changed, session.settings_changed, session.started):
+            signal.connect(self._show)
+        self._show()
+
+    def _obstacle(self) -> str:
+        session = self._session
+        if session.movie is None:
+            return "Learning needs the movie; these tracks have none."
+        if session.settings.engine != "sampler":
+            return "Only the sampler has weights to learn."
+        return "" if session.constraints else "Learning needs at least one correction."
+
+    def _show(self) -> None:
+        obstacle = self._obstacle()
+        self.reason.setText(obstacle)
+        self.button.setEnabled(not (obstacle or self.busy))
+        self.button.setText("Learning…" if self.busy else "Learn from my corrections")
+
+    def _learn(self) -> None:
+        self.busy = True
+        self._show()
+        in_background(self, self._job(), self._adopt, self._finish)
+
+    def _job(self) -> Callable[[], dict[str, object]]:
+        movie, tracks, settings = self._session.movie, self._session.tracks, self._session.settings
+        assert movie is not None
+        frames = [spot.t for spot in (*self._session.constraints.pins, *self._session.constraints.bans)]
+        stretch = (max(0, min(frames) - _MARGIN), min(movie.shape[0] - 1, max(frames) + _MARGIN))
+
+        def learn() -> dict[str, object]:
+            from ...energy.learning import learn_weights
+
+            learned = learn_weights(movie, tracks, settings, frames=stretch)
+            return {name: value for name, value in learned if value != getattr(settings, name)}
+
+        return learn
+
+    def _adopt(self, changes: dict[str, object]) -> None:
+        self._session.set_settings(self._session.settings.replace(**changes))
+        titles = {name: str(Settings.model_fields[name].title) for name in changes}
+        listed = ", ".join(f"{titles[name].lower()} {number(value)}" for name, value in changes.items())
+        self._finish(f"Learned: {listed}." if changes else "The present weights already agree with your corrections.")
+
+    def _finish(self, text: str) -> None:
+        self.busy = False
+        self._show()
+        self.said.emit(text)

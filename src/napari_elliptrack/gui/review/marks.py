@@ -1,0 +1,129 @@
+"""What Review draws on the canvas: labelled rings that show in every frame, and an ellipse with handles."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from napari.layers import Shapes
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from ...constraints import Spot
+from ..layers.slot import Slot
+from ..session import Session
+
+YELLOW, CYAN = "#ffe14d", "#4de1ff"
+_COMFORTABLE_RADIUS, _FARTHEST = 22, 220  # screen px
+
+
+class Mark(NamedTuple):
+    spot: Spot
+    label: str
+    colour: str
+    linked_to: Spot | None = None
+
+
+def corners_of(spot: Spot, margin: float = 0.0) -> np.ndarray:
+    sin, cos = np.sin(spot.angle), np.cos(spot.angle)
+    halves = np.array([[spot.semi_major + margin], [spot.semi_minor + margin]]) * [[sin, cos], [cos, -sin]]
+    return np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) @ halves + (spot.y, spot.x)
+
+
+def spot_from(corners: np.ndarray, t: int) -> Spot:
+    """The ellipse inside a parallelogram, such as napari makes of a turned box when it is stretched."""
+    directions, lengths, _ = np.linalg.svd(np.column_stack([corners[1] - corners[0], corners[3] - corners[0]]) / 2)
+    (y, x), (major, minor) = corners.mean(0).tolist(), lengths.tolist()
+    return Spot(t, y, x, major, minor, float(np.arctan2(*directions[:, 0])))
+
+
+def screen_pixels(session: Session) -> float:
+    """How many of them a pixel of the movie covers."""
+    return float(session.viewer.scene.camera.zoom * np.linalg.norm(session.placement.to_world()[:2, 1]))
+
+
+def look_at(session: Session, spot: Spot, others: Sequence[Spot] = (), *, closer: bool = True) -> None:
+    """Centre a spot, near enough to see its outline if `closer`, and far enough to see the others."""
+    session.go_to(spot.t, spot.y, spot.x)
+    now = screen_pixels(session)
+    farthest = max([spot.semi_major, *(np.hypot(other.y - spot.y, other.x - spot.x) for other in others)])
+    wanted = max(now, _COMFORTABLE_RADIUS / max(spot.semi_major, 1)) if closer else now
+    session.viewer.scene.camera.zoom *= min(wanted, _FARTHEST / max(farthest, 1)) / now
+
+
+class Marks(Slot):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self._viewer = session, session.viewer
+
+    def draw(self, marks: Sequence[Mark]) -> None:
+        if self.layer not in self._viewer.layers:
+            if not marks:
+                return
+            text = {"string": "{label}", "color": "white", "size": 13, "anchor": "upper_left"}
+            options = {"name": "Review marks", "opacity": 1.0, "features": {"label": np.array([], str)}, "text": text}
+            self.fill(self._viewer, Shapes(ndim=2, **options))
+        self.align(self._session.placement)
+        if self.layer.nshapes:
+            self.layer.data = []
+        width = 2 / screen_pixels(self._session)
+        shapes = [(corners_of(mark.spot, 1.0), "ellipse", mark.colour, mark.label) for mark in marks]
+        for spot, _, colour, other in marks:
+            if other is not None and spot[1:3] != other[1:3]:
+                shapes.append((np.array([spot[1:3], other[1:3]]), "line", colour, ""))
+        if shapes:
+            data, kinds, colours, labels = map(list, zip(*shapes, strict=True))
+            self.layer.add(data, shape_type=kinds, edge_color=colours, face_color="transparent", edge_width=width)
+            self.layer.features = {"label": labels}
+        self.layer.editable = False
+
+    def remove(self) -> None:
+        self.clear(self._viewer)
+
+
+class Handles(QObject):
+    """One ellipse in a layer of its own, where napari's tools move, stretch and turn it."""
+
+    dragged = Signal(object)  # Spot
+    closed = Signal()
+
+    def __init__(self, session: Session, parent: QObject) -> None:
+        super().__init__(parent)
+        self._session, self._viewer, self.slot = session, session.viewer, Slot()
+        self._t, self._corners = 0, np.empty(0)
+        self._was_selected: list[Any] = []
+        self._released = QTimer(self, singleShot=True, interval=0)  # once napari has finished with the mouse
+        self._released.timeout.connect(self._report)
+
+    def open(self, spot: Spot) -> None:
+        look_at(self._session, spot)
+        style = {"edge_color": YELLOW, "face_color": "transparent", "edge_width": 2 / screen_pixels(self._session)}
+        options = self._session.placement.transform() | style
+        layer = Shapes([corners_of(spot)], shape_type="ellipse", name="drag this ellipse", **options)
+        self._t, self._corners, self._was_selected = spot.t, layer.data[0].copy(), list(self._viewer.layers.selection)
+        self.slot.fill(self._viewer, layer)
+        self._viewer.layers.selection.active = layer
+        layer.mode, layer.selected_data = "select", {0}
+        layer.events.data.connect(self._changed)
+        self._viewer.layers.events.removed.connect(self._layer_removed)
+
+    def close(self) -> None:
+        if self.slot.layer is not None:
+            self._viewer.layers.events.removed.disconnect(self._layer_removed)
+            self.slot.clear(self._viewer)
+            self._viewer.layers.selection = [layer for layer in self._was_selected if layer in self._viewer.layers]
+            self.closed.emit()
+
+    def _layer_removed(self, event: Any) -> None:
+        if event.value is self.slot.layer:
+            self.close()
+
+    def _changed(self, event: Any) -> None:
+        if event.action in ("changed", "removed"):
+            self._released.start()
+
+    def _report(self) -> None:
+        layer = self.slot.layer
+        if layer is None or not layer.nshapes:
+            self.close()
+        elif not np.array_equal(layer.data[0], self._corners):
+            self._corners = layer.data[0].copy()
+            self.dragged.emit(spot_from(self._corners.astype(float), self._t))

@@ -1,0 +1,183 @@
+"""The doubtful links, one at a time, each settled by one key."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qtpy.QtCore import QTimer, Signal
+from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ...constraints import Spot
+from ...editing import edits
+from ...editing.doubts import LONG_STEP, MOST_CHOICES, SURE, Choice, choices, next_doubt
+from ...editing.edits import State
+from ...editing.places import locate, nearest
+from ...engine import Alternative
+from ..background import in_background
+from ..session import Session
+from ..widgets import Note, button, column, row, scrolling
+from .editor import Editor
+from .marks import CYAN, YELLOW, Mark, Marks, look_at
+
+_INTRODUCTION = (
+    f"Go through the links that are less than {SURE:.0%} sure, the least sure first. Links with no probability "
+    f"are listed if they are over {LONG_STEP:g} times the usual length."
+)
+_PATIENCE_MS = 2000  # for an engine's alternatives, which never come if its run is replaced
+
+
+class Queue(QWidget):
+    active_changed = Signal(bool)
+
+    def __init__(self, session: Session, marks: Marks) -> None:
+        super().__init__()
+        self._session, self._editor, self._marks = session, Editor.of(session), marks
+        self.active = False
+        self.spot: Spot | None = None  # the point whose link is in question; None between questions
+        self.choices: list[Choice] = []
+        self._skipped: list[Spot] = []
+        self._turn, self._left, self._zoomed = 0, 0, False
+        self.text, self._source = Note(_INTRODUCTION), Note()
+        self.start = button("Start", "Go to the least sure link.", self._toggle)
+        tip = "Make this the point before. It is kept in every later run."
+        self.options = [button("", tip, partial(self.choose, index)) for index in range(MOST_CHOICES)]
+        for option in self.options:
+            option.setStyleSheet("text-align: left")
+        self.accept = button("Accept (A)", "Keep the present link, in every later run too.", partial(self.choose, 0))
+        self.reject = button("Reject (R)", "Forbid the present link, and let the engine find another.", self._reject)
+        self.skip = button("Skip (S)", "Leave this link as it is.", self._skip)
+        self.flip = button("Flip frames (F)", "Show the frame before the link, or the one after it.", self._flip)
+        self._question = column(*self.options, row(self.accept, self.reject, self.skip), self.flip, self._source)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(scrolling(column(self.text, self._question)), 1)
+        layout.addWidget(self.start)
+        self._question.hide()
+        # These hold in the whole window, so that they work from the canvas, but only while a question is on show.
+        keyed = dict(zip("ARSF", (self.accept, self.reject, self.skip, self.flip), strict=True))
+        for key, target in (keyed | {str(i + 1): option for i, option in enumerate(self.options)}).items():
+            shortcut = QShortcut(QKeySequence(key), self._question)
+            shortcut.setAutoRepeat(False)
+            shortcut.activated.connect(target.click)
+        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
+        self._patience.timeout.connect(lambda: self._answer([]))
+        self._answer: Callable[[list[Alternative]], None] = lambda alternatives: None
+        self._editor.edited.connect(self._next)
+        self._editor.refused.connect(self._next)
+        session.started.connect(self.stop)
+
+    def hideEvent(self, event: Any) -> None:
+        if not event.spontaneous():
+            self.stop()
+
+    def stop(self, text: str = _INTRODUCTION) -> None:
+        self._turn += 1
+        self.spot = None
+        self.text.setText(text)
+        self.start.setText("Start")
+        self._question.hide()
+        if self.active:
+            self.active = False
+            self.active_changed.emit(False)
+
+    def choose(self, index: int) -> None:
+        if self.spot is None or index >= len(self.choices):
+            return
+        before, _, _, current = self.choices[index]
+        if current:
+            self._decide("accepting the link", edits.accept)
+        elif before is not None:
+            self._decide("the choice of link", partial(edits.choose, before=before))
+        else:
+            offered = [choice.before for choice in self.choices if choice.before is not None]
+            self._decide("starting the track here", partial(edits.cut, nor_from=offered))
+
+    def _toggle(self) -> None:
+        if self.active:
+            self.stop()
+            return
+        self.active, self._skipped, self._zoomed = True, [], False
+        self.start.setText("Stop")
+        self.active_changed.emit(True)
+        self._next()
+
+    def _reject(self) -> None:
+        self._decide("rejecting the link", edits.cut)
+
+    def _skip(self) -> None:
+        if self.spot is not None:
+            self._skipped.append(self.spot)
+            self._next()
+
+    def _flip(self) -> None:
+        if self.spot is not None and (before := self.choices[0].before) is not None:
+            self._session.go_to(before.t if self._session.frame == self.spot.t else self.spot.t)
+
+    def _decide(self, label: str, edit: Callable[..., State]) -> None:
+        if (spot := self.spot) is not None:
+            self.spot = None  # a second press must not answer a question that is not yet on show
+            self._editor.apply(label, lambda state: edit(state, locate(state.tracks, spot)))
+
+    def _next(self) -> None:
+        if self.active:
+            self.spot, self._turn = None, self._turn + 1
+            session = self._session
+            self._work(partial(next_doubt, session.tracks, tuple(self._skipped), session.hidden), self._ask_engine)
+
+    def _work(self, work: Callable[[], Any], done: Callable[[Any], None]) -> None:
+        in_background(self, work, self._this_turn(done), self._this_turn(self.stop))
+
+    def _this_turn(self, then: Callable[[Any], None]) -> Callable[[Any], None]:
+        turn = self._turn
+        return lambda outcome: then(outcome) if turn == self._turn and not self._session.is_closed else None
+
+    def _ask_engine(self, found: tuple[Spot | None, int]) -> None:
+        spot, self._left = found
+        if spot is None:
+            self.stop("No doubtful link is left" + (f", but for {len(self._skipped)} skipped." if self._skipped else "."))
+            return
+
+        def list_choices(alternatives: list[Alternative]) -> None:
+            self._patience.stop()
+            self._turn += 1
+            tracks = self._session.tracks
+
+            def work() -> list[Choice]:
+                point = nearest(tracks.to_dataframe(), *spot[:3])
+                return choices(tracks, point[0], alternatives) if point else []
+
+            self._work(work, partial(self._show, spot))
+
+        self._answer = self._this_turn(list_choices)
+        self._patience.start()
+        self._session.alternatives(spot, self._answer)
+
+    def _show(self, spot: Spot, offered: list[Choice]) -> None:
+        if not (offered and offered[0].current):  # the engine has changed its mind meanwhile
+            self._next()
+            return
+        self.spot, self.choices = spot, offered
+        self.text.setText(f"Where does the yellow object in frame {spot.t} come from? ({self._left:,} to check)")
+        for index, option in enumerate(self.options):
+            option.setVisible(index < len(offered))
+            option.setText(f"{index + 1}   {_describe(offered[index], spot)}" if index < len(offered) else "")
+        rated = any(choice.probability is not None for choice in offered[1:])
+        self._source.setText("" if rated else "The others are the nearest points. No engine has rated them.")
+        self._question.show()
+        numbered = [(str(i + 1), choice.before) for i, choice in enumerate(offered) if choice.before is not None]
+        look_at(self._session, spot, [before for _, before in numbered], closer=not self._zoomed)
+        self._zoomed = True
+        self._session.select([offered[0].track_id or 0])
+        self._marks.draw([Mark(spot, "", YELLOW), *(Mark(before, label, CYAN, spot) for label, before in numbered)])
+
+
+def _describe(choice: Choice, spot: Spot) -> str:
+    before, track_id, probability, current = choice
+    chance = "" if probability is None else f"{probability:.0%}   "
+    if before is None:
+        return f"{chance}nowhere: it starts here"
+    name = "present link" if current else "a faint point" if track_id is None else f"track {track_id}"
+    frame = f", frame {before.t}" if before.t != spot.t - 1 else ""
+    return f"{chance}{name}, {np.hypot(before.y - spot.y, before.x - spot.x):.1f} px{frame}"
