@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .errors import ElliptrackError, ElliptrackWarning
 
 if TYPE_CHECKING:
+    from .analysis.measurement import measure
     from .analysis.scores import score
     from .batch import track_batch
     from .formats import read_points, read_tracks, write_tracks
@@ -22,6 +23,7 @@ __all__ = [
     "Settings",
     "Tracks",
     "link",
+    "measure",
     "read_points",
     "read_tracks",
     "score",
@@ -37,6 +39,7 @@ _HOMES = {
     "Settings": "settings.Settings",
     "Tracks": "tracks.Tracks",
     "link": "linkers.link.link",
+    "measure": "analysis.measurement.measure",
     "read_points": "formats.read_points",
     "read_tracks": "formats.read_tracks",
     "score": "analysis.scores.score",

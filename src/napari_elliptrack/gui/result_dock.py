@@ -83,7 +83,9 @@ class ResultDock(QWidget):
         shown = self.page.session if self.page else None
         results = [s.source for s in sessions.all if len(s.table) or s.constraints or s is shown]
         layers = sessions.viewer.layers
-        self._sources = results + [each for each in layers if isinstance(each, TracksLayer) and not sessions.owner(each)]
+        self._sources = results + [
+            each for each in layers if isinstance(each, TracksLayer) and not sessions.owner(each)
+        ]
         self.choice.clear()
         self.choice.addItems([layer.name for layer in self._sources])
         self.choice.setEnabled(bool(self._sources))

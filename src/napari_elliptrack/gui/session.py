@@ -167,12 +167,18 @@ class Session(QObject):
             self.selection_changed.emit()
 
     def colour_by(
-        self, values: pd.Series | None, limits: tuple[float, float] | None = None, colormap: str = "plasma"
+        self,
+        values: pd.Series | None,
+        limits: tuple[float, float] | None = None,
+        colormap: str = "plasma",
+        *,
+        insist: bool = True,
     ) -> None:
-        """Colour by a value for each track id or, with None, by the id."""
+        """Colour by a value for each track id or, with None, by the id. `insist` overrides the layer's own menu."""
         self.colouring = Colouring() if values is None else Colouring.by_value(values, limits, colormap)
         self.display.redraw()
-        self.display.use_own_colours()
+        if insist:
+            self.display.use_own_colours()
 
     def go_to(self, t: int, y: float | None = None, x: float | None = None) -> None:
         self.placement.go_to(self.viewer, t, y, x)

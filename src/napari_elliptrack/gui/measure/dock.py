@@ -143,7 +143,10 @@ class MeasurePage(Page):
 
     def _go_to(self, view: FrameView, rows: list[int]) -> None:
         if len(rows) == 1:
-            track_id, t = view.value(rows[0], "track_id"), view.value(rows[0], "t" if "t" in view.rows.names else "start")
+            track_id, t = (
+                view.value(rows[0], "track_id"),
+                view.value(rows[0], "t" if "t" in view.rows.names else "start"),
+            )
             table = self.session.table
             for y, x in table.loc[(table["track_id"] == track_id) & (table["t"] == t), ["y", "x"]].to_numpy():
                 self.session.go_to(int(t), y, x)

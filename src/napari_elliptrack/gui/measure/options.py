@@ -44,7 +44,9 @@ class Options(QWidget):
         self.more = fold("Units and options", more)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(column(row(self.remove_drift, self.selected_only), self.channels, self.channel_note, self.more))
+        layout.addWidget(
+            column(row(self.remove_drift, self.selected_only), self.channels, self.channel_note, self.more)
+        )
 
         self._saved: dict[str, Any] = {
             name: getattr(self, name) for name in ("remove_drift", "min_length", "max_lag", "fit_lags", "run_threshold")
@@ -80,7 +82,10 @@ class Options(QWidget):
 
     def _show_calibration(self) -> None:
         calibration = self._session.calibration
-        for box, value in ((self.pixel_size, calibration.pixel_size), (self.frame_interval, calibration.frame_interval)):
+        for box, value in (
+            (self.pixel_size, calibration.pixel_size),
+            (self.frame_interval, calibration.frame_interval),
+        ):
             box.blockSignals(True)
             box.setValue(value or 0)
             box.blockSignals(False)

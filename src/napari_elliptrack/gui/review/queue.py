@@ -136,7 +136,9 @@ class Queue(QWidget):
     def _ask_engine(self, found: tuple[Spot | None, int]) -> None:
         spot, self._left = found
         if spot is None:
-            self.stop("No doubtful link is left" + (f", but for {len(self._skipped)} skipped." if self._skipped else "."))
+            self.stop(
+                "No doubtful link is left" + (f", but for {len(self._skipped)} skipped." if self._skipped else ".")
+            )
             return
 
         def list_choices(alternatives: list[Alternative]) -> None:

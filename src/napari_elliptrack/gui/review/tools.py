@@ -82,7 +82,9 @@ class Tools(QWidget):
 
     def pick(self, picks: list[tuple[Point, Spot]]) -> None:
         self.picks = picks
-        self._marks.draw([Mark(pick[1], *look) for pick, look in zip(picks, (("A", YELLOW), ("B", CYAN)), strict=False)])
+        self._marks.draw(
+            [Mark(pick[1], *look) for pick, look in zip(picks, (("A", YELLOW), ("B", CYAN)), strict=False)]
+        )
         self._show()
 
     def _tool(self, name: str, tooltip: str, edit: Callable[..., State]) -> QPushButton:

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+from gui.driving import opened, select
+from qtpy.QtWidgets import QFileDialog, QMessageBox
+
+from napari_elliptrack.analysis.charts import KINDS
+from napari_elliptrack.gui.measure import MeasureDock
+from napari_elliptrack.gui.track import TrackDock
+
+
+def measured(qtbot, page):
+    qtbot.waitUntil(lambda: page.settled, timeout=20_000)
+    return page.measures
+
+
+def save(qtbot, monkeypatch, page, button, path, entry=""):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), entry))
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+    assert button.isEnabled()
+    page.notice.setText("")
+    button.click()
+    qtbot.waitUntil(lambda: page.notice.text().endswith("."), timeout=60_000)
+    return page.notice.text()
+
+
+@pytest.fixture
+def page(qtbot, viewer, session):
+    dock = opened(qtbot, MeasureDock(viewer))
+    measured(qtbot, dock.page)
+    yield dock.page
+
+
+def test_from_run_to_the_saved_files(qtbot, monkeypatch, tmp_path, viewer, image, engine):
+    viewer.add_image(np.full(image.data.shape, 7), name="red")
+    viewer.layers.selection.active = image
+    track, dock = opened(qtbot, TrackDock(viewer)), opened(qtbot, MeasureDock(viewer))
+    assert dock.page is None
+    track.run.click()
+    qtbot.waitUntil(lambda: dock.page is not None)
+    page = dock.page
+    page.options.pixel_size.setValue(0.5)
+    page.options.frame_interval.setValue(0.25)
+    page.options.channels.click()
+    measured(qtbot, page)
+    assert "mean speed = 2 µm/s" in page.summary.text()
+    assert page.options.channel_note.text() == "Channel 0: movie, 1: red"
+
+    save(qtbot, monkeypatch, page, page.saving.plot, tmp_path / "msd", "SVG (*.svg)")
+    assert "Lag time (s)" in (tmp_path / "msd.svg").read_text("utf-8")
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "msd.csv")["msd (µm²)"], (0.5 * np.arange(1, 12)) ** 2)
+    (tmp_path / "all").mkdir()
+    save(qtbot, monkeypatch, page, page.saving.tables, tmp_path / "all")
+    assert pd.read_csv(tmp_path / "all" / "tracks.csv")["channel_1 (grey levels)"].tolist() == [7] * 4
+    save(qtbot, monkeypatch, page, page.saving.movie, tmp_path / "overlay.tif")
+    assert tifffile.imread(tmp_path / "overlay.tif").shape == (12, 576, 720, 3)
+
+
+def test_a_file_that_the_dialog_did_not_name_is_not_replaced_unasked(monkeypatch, tmp_path, page):
+    (tmp_path / "tracks.csv").write_text("mine")
+    asked = []
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "tracks.png"), ""))
+    monkeypatch.setattr(QMessageBox, "question", lambda *question: asked.append(question[2]))
+    page.saving.plot.click()
+    assert "tracks.csv" in asked[0]
+    assert (page.notice.text(), (tmp_path / "tracks.csv").read_text()) == ("", "mine")
+
+
+def test_every_plot_is_drawn_also_when_filters_leave_nothing(qtbot, session, page):
+    for hidden in ({4}, {1, 2, 3, 4}):
+        session.set_filters({}, hidden)
+        assert len(measured(qtbot, page).tracks) == 4 - len(hidden)
+        for kind in KINDS:
+            select(page.plots.kind, kind)
+            measured(qtbot, page)
+            page.plots.plot.grab()
+            assert bool(page.plots.plot.listDataItems()) or len(hidden) == 4
+    assert "nothing to show" in page.plots.note.text()
+
+
+def test_drift_the_selection_and_a_row_that_leads_to_its_point(qtbot, session, page):
+    page.views["points"].selectRow(12 + 5)
+    assert (session.selection, session.frame) == ({2}, 5)
+    page.options.selected_only.click()
+    page.options.remove_drift.click()
+    assert measured(qtbot, page).tracks[["track_id", "speed"]].to_numpy().tolist() == [[2, 0]]
+    session.set_filters({}, {3, 4})
+    assert measured(qtbot, page) is None
+    assert "3 or more tracks" in page.summary.text() and not page.saving.plot.isEnabled()
+
+
+def test_any_tracks_layer_and_a_movie_that_comes_later(qtbot, viewer):
+    viewer.add_tracks([(1, t, 5, 2 * t) for t in range(3, 9)], scale=(2, 0.5, 0.5))
+    dock = opened(qtbot, MeasureDock(viewer))
+    page = dock.page
+    assert measured(qtbot, page).tracks.speed.tolist() == [0.5]
+    assert not (page.options.channels.isEnabled() or page.saving.movie.isEnabled())
+    assert "need an image layer" in page.options.channel_note.text()
+    viewer.add_image(np.zeros((9, 20, 20)), scale=(2, 0.5, 0.5))
+    measured(qtbot, page)
+    assert page.options.channels.isEnabled() and page.saving.movie.isEnabled()
