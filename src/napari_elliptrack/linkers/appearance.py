@@ -14,8 +14,9 @@ from .peaks import find_peaks
 
 _FRAMES = 6
 _CLEAR = 3.7  # a peak's height in standard deviations
-_MOST_FITTED = 60  # peaks of a frame
+_MOST_FITTED = 200  # peaks of a frame
 _ROUNDS = 3
+_NOISE_STRETCH = 2.35  # noise gives a round spot a median log elongation of this over its score
 _USUAL_WIDTH = 1.5
 
 
@@ -28,7 +29,7 @@ class _Scale(NamedTuple):
     """The clear peaks of one frame at one scale."""
 
     width: float
-    peaks: dict[int, np.ndarray]  # by sign: rows of y, x, height, highest first
+    peaks: dict[int, np.ndarray]  # by sign: rows of y, x, height and score, highest first
 
 
 def estimate_appearance(contrast: Contrast, settings: Settings) -> Appearance:
@@ -58,11 +59,12 @@ def _scales(frame: np.ndarray) -> Iterator[_Scale]:
     smooth, stride, blur = gaussian_filter(np.nan_to_num(frame), 1, mode="constant"), 1, 1.0
     while True:
         difference = smooth - gaussian_filter(smooth, math.sqrt(3) * blur / stride, mode="constant")
-        floor = _CLEAR * robust_sigma(difference)
+        noise = robust_sigma(difference) or 1.0
         peaks = {}
         for sign in (1, -1):
-            y, x = find_peaks(sign * difference, floor, 1)
-            peaks[sign] = np.column_stack([y * stride, x * stride, sign * difference[y, x]])
+            y, x = find_peaks(sign * difference, _CLEAR * noise, 1)
+            height = sign * difference[y, x]
+            peaks[sign] = np.column_stack([y * stride, x * stride, height, height / noise])
         yield _Scale(math.sqrt(2) * blur, peaks)
         if 20 * blur > min(frame.shape) or blur > 20:
             return
@@ -78,12 +80,14 @@ def _median_shape(frames: list[np.ndarray], peaks: list[np.ndarray], shape: Shap
         spots["freedom"] = 1
         fits.append(fit_spots(frame, spots)[0])
     spots = np.concatenate(fits)
-    weights = np.concatenate(peaks)[:, 2] * (spots["intensity"] > 0)
+    heights, scores = np.concatenate(peaks)[:, 2:].T
+    weights = heights * (spots["intensity"] > 0)
     if not weights.any():
         return shape
     axes = outlines(spots["yy"], spots["yx"], spots["xx"], 1.0)
     width = weighted_median(np.sqrt(axes["semi_major"] * axes["semi_minor"]), weights)
-    return Shape(max(width, 0.7), weighted_median(axes["semi_major"] / axes["semi_minor"], weights))
+    stretch = np.log(axes["semi_major"] / axes["semi_minor"]) ** 2 - (_NOISE_STRETCH / scores) ** 2
+    return Shape(max(width, 0.7), math.exp(math.sqrt(max(weighted_median(stretch, weights), 0))))
 
 
 def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:

@@ -43,8 +43,10 @@ class Contrast:
             return np.where(valid, 0, np.nan).astype(np.float32)
         frame = np.where(valid, frame - frame[valid].mean(), 0).astype(np.float32)
         box = 2 * round(5 * width) + 1
-        total, weight = (uniform_filter(uniform_filter(a, box), box) for a in (frame, valid.astype(np.float32)))
-        return np.where(valid, frame - total / np.maximum(weight, 1e-6), np.float32(np.nan))
+        mean = uniform_filter(uniform_filter(frame, box), box)
+        if not valid.all():
+            mean /= np.maximum(uniform_filter(uniform_filter(valid.astype(np.float32), box), box), 1e-6)
+        return np.where(valid, frame - mean, np.float32(np.nan))
 
 
 def _lone_pixels(still: np.ndarray) -> np.ndarray:

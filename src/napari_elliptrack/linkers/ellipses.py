@@ -19,10 +19,10 @@ SPOT = np.dtype(
         ("intensity", float),
         ("score", float),  # the detector's response, in standard deviations of its noise
         ("freedom", float),  # 0 keeps the shape that it starts with, 1 leaves it to the pixels
+        ("sharpness", float),  # 0 locates it best in white noise; at 1 a sloping background does not move it
     ]
 )
 _REACH = 3.0  # of a patch, in standard deviations
-_ROUNDS = 6
 _MOST_GROWTH = 6.0  # of a variance, either way
 
 
@@ -62,18 +62,18 @@ def outlines(yy: np.ndarray, yx: np.ndarray, xx: np.ndarray, scale: float = HALF
     }
 
 
-def fit_spots(image: np.ndarray, spots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def fit_spots(image: np.ndarray, spots: np.ndarray, rounds: int = 6) -> tuple[np.ndarray, np.ndarray]:
     """Return the spots fitted to a frame, whose NaN pixels count for nothing, and the residual."""
     fitted, residual = spots.copy(), np.array(image, np.float32, order="C")
-    _fit_spots(residual, fitted, spots.copy())
+    _fit_spots(residual, fitted, spots.copy(), rounds)
     return fitted, residual
 
 
 @kernel
-def _fit_spots(residual: np.ndarray, spots: np.ndarray, first: np.ndarray) -> None:
+def _fit_spots(residual: np.ndarray, spots: np.ndarray, first: np.ndarray, rounds: int) -> None:
     for spot in spots:
         spot.intensity = 0.0
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         for index in range(len(spots)):
             spot = spots[index]
             _draw(residual, spot, spot.intensity)
@@ -128,6 +128,7 @@ def _refit(image: np.ndarray, spot: Any, first: Any) -> None:
 
     # The Gauss-Newton steps of a Gaussian are moments of the residual, weighted by the Gaussian.
     level = (sum_r - peak * sum_g) / n
+    rim = spot.sharpness / (4 * (spot.yy * spot.xx - spot.yx**2))
     m_y = m_x = m_yy = m_yx = m_xx = 0.0
     for y in range(top, bottom):
         dy = y - spot.y
@@ -136,13 +137,14 @@ def _refit(image: np.ndarray, spot: Any, first: Any) -> None:
             r = image[y, x]
             if math.isfinite(r):
                 e, dx = g * (r - level - peak * g), x - spot.x
-                m_y, m_x = m_y + e * dy, m_x + e * dx
+                pull = e * (1 - rim * (spot.xx * dy * dy - 2 * spot.yx * dy * dx + spot.yy * dx * dx))
+                m_y, m_x = m_y + pull * dy, m_x + pull * dx
                 m_yy, m_yx, m_xx = m_yy + e * dy * dy, m_yx + e * dy * dx, m_xx + e * dx * dx
             g *= ratio
             ratio *= curvature
     gain = 2 / (peak * sum_gg)
-    spot.y = _within(spot.y + gain * m_y, first.y, math.sqrt(first.yy) + 0.5)
-    spot.x = _within(spot.x + gain * m_x, first.x, math.sqrt(first.xx) + 0.5)
+    spot.y = _within(spot.y + gain * m_y / (1 - spot.sharpness / 2), first.y, math.sqrt(first.yy) + 0.5)
+    spot.x = _within(spot.x + gain * m_x / (1 - spot.sharpness / 2), first.x, math.sqrt(first.xx) + 0.5)
     spot.yy = _blend(spot.yy + 2 * gain * m_yy, first.yy, spot.freedom)
     spot.xx = _blend(spot.xx + 2 * gain * m_xx, first.xx, spot.freedom)
     sheared = first.yx + spot.freedom * (spot.yx + 2 * gain * m_yx - first.yx)

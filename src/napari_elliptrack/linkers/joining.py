@@ -8,12 +8,14 @@ import numpy as np
 from ..settings import Settings
 from .affinity import build_tracklets
 from .assignment import associate
+from .certainty import link_probabilities, rival_links
 from .detections import NONE, Detections, label_chains, neighbours_in_track
 from .likelihood import join_scores, nearest_later, reach, running_scores
 from .perceivability import Model, log_end
 from .recovery import Gaps
 
 _MOST_ITERATIONS = 8
+_SAFE = 0.95
 _RIVALS = 3  # later tracklets tried in each frame
 
 
@@ -21,23 +23,32 @@ def link_tracklets(
     detections: Detections, strict: np.ndarray, model: Model, radius: float, settings: Settings
 ) -> Generator[float, None, np.ndarray]:
     """Return each detection's track, starting from the `strict` ones. Yields the share done."""
-    current, seen = strict, {strict.tobytes()}
+    tau = 4 * model.motion.dimensions * model.motion.step_variance
+    tracklets = np.where(strict, build_tracklets(detections, np.flatnonzero(strict), tau, settings.tracklet_margin), NONE)
+    seen = set()
     for iteration in range(_MOST_ITERATIONS):
         yield iteration / _MOST_ITERATIONS
-        labels = _iterate(detections, current, model, radius, settings)
-        current = labels != NONE
-        if current.tobytes() in seen or not settings.recover:
+        labels = _join(detections, tracklets, model, radius, settings)
+        if labels.tobytes() in seen:
             break
-        seen.add(current.tobytes())
+        seen.add(labels.tobytes())
+        yield (iteration + 0.5) / _MOST_ITERATIONS
+        tracklets = _cut_at_doubts(detections, labels, strict, model, settings)
     return labels
 
 
-def _iterate(
-    detections: Detections, current: np.ndarray, model: Model, radius: float, settings: Settings
+def _cut_at_doubts(
+    detections: Detections, labels: np.ndarray, strict: np.ndarray, model: Model, settings: Settings
 ) -> np.ndarray:
-    tau = 4 * model.motion.dimensions * model.motion.step_variance
-    tracklets = build_tracklets(detections, np.flatnonzero(current), tau, settings.tracklet_margin)
-    tracklets[~current] = NONE
+    """The next tracklets. Tracks give each point a velocity, which tells safe links better than distance alone."""
+    before = neighbours_in_track(labels)[0]
+    probability = link_probabilities(rival_links(detections, labels, model, settings), labels)
+    heads = np.flatnonzero((probability > _SAFE) & (detections.t - detections.t[before] == 1))
+    return np.where(strict | (labels != NONE), label_chains(len(labels), before[heads], heads), NONE)
+
+
+def _join(detections: Detections, tracklets: np.ndarray, model: Model, radius: float, settings: Settings) -> np.ndarray:
+    current = tracklets != NONE
     last = np.flatnonzero(current & (neighbours_in_track(tracklets)[1] == NONE))
     alone = np.zeros(len(current))  # by tracklet, which is labelled by its first detection
     alone[tracklets[last]] = running_scores(detections, tracklets, model)[last] + log_end(detections.t[last], model)

@@ -14,7 +14,7 @@ from .results import Linking, last_snapshot
 from .spots import FOUND_FROM, as_detections, auto_threshold, credible, field_of, find_spots
 from .wavelet import WaveletFilter
 
-_LEAST_ODDS = 0.15  # tracks can make use of a spot that is most likely noise
+_FALSE_SHARE = 0.4  # hypotheses cope better with false spots than with missing ones
 
 
 def run(job: Job) -> Run:
@@ -25,7 +25,7 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     found = yield from stages.run(
         "detecting", settings, FOUND_FROM, find_spots(job, settings, WaveletFilter, stages.mapper)
     )
-    threshold = auto_threshold(found, _LEAST_ODDS) if settings.spot_threshold == "auto" else settings.spot_threshold
+    threshold = auto_threshold(found, _FALSE_SHARE) if settings.spot_threshold == "auto" else settings.spot_threshold
     bright, estimates = credible(found, settings)
     estimates["spot_threshold"] = threshold
     spots = found.spots[bright & (found.spots["score"] >= threshold)]

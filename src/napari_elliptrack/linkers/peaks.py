@@ -5,9 +5,9 @@ from scipy.optimize import isotonic_regression
 
 LOWEST = 2.0  # peaks from here to `FAINTEST` are taken for noise, and say how many peaks noise makes
 FAINTEST = 2.6
-_EDGES = np.r_[np.arange(FAINTEST, 7, 0.2), np.inf]
+_EDGES = np.r_[np.arange(FAINTEST, 7, 0.2).round(1), np.inf]
 _HEAVY_TAILS = 1.05  # photon noise is skewed, so high peaks are commoner than in Gaussian noise of the same spread
-_FALSE_RANGE = (0.003, 0.99)
+_FALSE_RANGE = (0.003, 0.96)
 
 
 def find_peaks(image: np.ndarray, floor: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
@@ -39,10 +39,15 @@ class PeakOdds:
         counts = np.histogram(heights, _EDGES)[0] + expected.clip(max=1) + 1e-3
         false = isotonic_regression(expected / counts, weights=counts, increasing=False).x.clip(*_FALSE_RANGE)
         self._heights, self._log_odds = _EDGES[:-1] + 0.1, np.log((1 - false) / false)
+        self._false_share_above = np.cumsum((false * counts)[::-1])[::-1] / np.cumsum(counts[::-1])[::-1]
 
     def log_odds(self, heights: np.ndarray) -> np.ndarray:
         return np.interp(heights, self._heights, self._log_odds)
 
     def threshold(self, odds: float) -> float:
         """The height from which peaks have at least these odds."""
-        return float(self._heights[min(np.searchsorted(self._log_odds, np.log(odds)), len(self._heights) - 1)] - 0.1)
+        return float(_EDGES[min(np.searchsorted(self._log_odds, np.log(odds)), len(self._heights) - 1)])
+
+    def threshold_for_share(self, false_share: float) -> float:
+        """The lowest height from which at most this share of the peaks is false."""
+        return float(_EDGES[min(np.count_nonzero(self._false_share_above > false_share), len(self._heights) - 1)])

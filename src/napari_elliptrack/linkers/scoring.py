@@ -1,5 +1,6 @@
 """A detector's response in units of its own noise, which changes over the frame and from frame to frame."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -14,11 +15,14 @@ _TILE = 24  # in object widths
 _CLEAR = 3.3  # peaks above this score are taken out before noise is measured
 _ROUNDS = 3
 _SETTLED = 0.8  # of the noise in the round before
+_NEARLY_AS_GOOD = 0.95  # at so little cost, a sharper filter is better: it tells neighbours apart
 _EVEN_FREEDOM = 8.0  # the score at which a spot's pixels say as much of its shape as the typical shape does
 
 
 class Filter(Protocol):
     shape: Shape
+    sharpness: float
+    gain: float  # the response to a spot of that shape and a peak of 1
 
     def __call__(self, image: np.ndarray, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return the best response over the angles (or at angle 0, without `turn`), and that angle."""
@@ -34,12 +38,12 @@ class Scored(NamedTuple):
     def score(self) -> np.ndarray:
         return self.response / self.noise
 
-    def peaks(self, shape: Shape, floor: float) -> np.ndarray:
+    def peaks(self, matched: Filter, floor: float) -> np.ndarray:
         """Spots of the typical shape at the peaks of the score."""
         score = self.score
-        y, x = find_peaks(score, floor, max(round(shape.minor), 1))
-        spots = new_spots(y, x, self.angle[y, x], shape)
-        spots["score"] = score[y, x]
+        y, x = find_peaks(score, floor, max(round(matched.shape.minor), 1))
+        spots = new_spots(y, x, self.angle[y, x], matched.shape)
+        spots["score"], spots["sharpness"] = score[y, x], matched.sharpness
         spots["freedom"] = spots["score"] ** 2 / (spots["score"] ** 2 + _EVEN_FREEDOM**2)
         return spots
 
@@ -47,13 +51,19 @@ class Scored(NamedTuple):
 class Scorer:
     """Measures noise on the response to what objects leave over, so that texture as fine as they are counts too."""
 
-    def __init__(self, contrast: Contrast, sign: int, matched: Filter, noise: float | None) -> None:
-        self._contrast, self._sign, self.filter = contrast, sign, matched
+    def __init__(self, contrast: Contrast, sign: int, filters: Sequence[Filter], noise: float | None) -> None:
+        self._contrast, self._sign, self.filter = contrast, sign, filters[1]
         self._pattern, self._least = np.ones((), np.float32), 0.0
-        responses = [self._quieten(t)[1] for t in spread_over(len(contrast), _FRAMES)]
-        self._pattern = _noise_pattern(responses, round(_TILE * matched.shape.width))
+        frames = spread_over(len(contrast), _FRAMES)
+        residuals = [self._quieten(t)[1] for t in frames[1::2]]
+        merits = np.array([np.mean([_merit(matched, residual) for residual in residuals]) for matched in filters])
+        self.filter = filters[np.flatnonzero(merits >= _NEARLY_AS_GOOD * merits.max())[-1]]
+        responses = [_respond(self.filter, self._quieten(t)[1]) for t in frames]
+        self._pattern = _noise_pattern(responses, round(_TILE * self.filter.shape.width))
         levels = [level for response in responses if (level := self._level(response))]
         measured = float(np.median(levels)) if levels else 1.0
+        following = [_respond(self.filter, self._quieten((t + 1) % len(contrast))[1]) for t in frames[1::2]]
+        self.steadiness = _correlation(np.array(responses[1::2]), np.array(following))  # of noise, between frames
         self.noise = noise or measured
         self._correction, self._least = self.noise / measured, measured / 4
 
@@ -62,22 +72,35 @@ class Scorer:
         return scored._replace(noise=scored.noise * np.float32(self._correction))
 
     def _quieten(self, t: int) -> tuple[Scored, np.ndarray]:
-        """Also returns the response without the clear objects. Each round that lowers the noise shows more of them."""
+        """Also returns the frame without the clear objects. Each round that lowers the noise shows more of them."""
         image = self._sign * self._contrast.frame(t, self.filter.shape.width)
         response, angle = self.filter(np.nan_to_num(image))
-        quiet = np.where(np.isnan(image), np.nan, response)
-        level = self._level(quiet)
+        residual, level = image, self._level(np.where(np.isnan(image), np.nan, response))
         for _ in range(_ROUNDS if level else 0):
-            clear = Scored(image, response, angle, self._pattern * level).peaks(self.filter.shape, _CLEAR)
-            residual = fit_spots(image, clear)[1]
-            quiet = np.where(np.isnan(image), np.nan, self.filter(np.nan_to_num(residual), turn=False)[0])
-            before, level = level, self._level(quiet)
+            clear = Scored(image, response, angle, self._pattern * level).peaks(self.filter, _CLEAR)
+            residual = fit_spots(image, clear, rounds=3)[1]
+            before, level = level, self._level(_respond(self.filter, residual))
             if not 0 < level < _SETTLED * before:
                 break
-        return Scored(image, response, angle, self._pattern * (level or 1.0)), quiet
+        return Scored(image, response, angle, self._pattern * (level or 1.0)), residual
 
     def _level(self, response: np.ndarray) -> float:
         return max(robust_sigma((response / self._pattern)[::2, ::2]), self._least)
+
+
+def _respond(matched: Filter, image: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(image), np.nan, matched(np.nan_to_num(image), turn=False)[0])
+
+
+def _merit(matched: Filter, residual: np.ndarray) -> float:
+    """The score of a spot whose peak is 1."""
+    return matched.gain / (robust_sigma(_respond(matched, residual)[::2, ::2]) or 1)
+
+
+def _correlation(a: np.ndarray, b: np.ndarray) -> float:
+    """Robust to the few large values that objects leave."""
+    together, apart = robust_sigma((a + b)[:, ::2, ::2]) ** 2, robust_sigma((a - b)[:, ::2, ::2]) ** 2
+    return (together - apart) / (together + apart or 1)
 
 
 def _noise_pattern(responses: list[np.ndarray], tile: int) -> np.ndarray:

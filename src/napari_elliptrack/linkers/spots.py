@@ -15,11 +15,13 @@ from .motion import persists
 from .peaks import FAINTEST, LOWEST, PeakOdds
 from .scoring import Filter, Scored, Scorer
 from .selection import Mapper
+from .templates import PROFILES, Profile
 
 # What `find_spots` reads: a change to any other setting keeps its result.
 FOUND_FROM = ("polarity", "size", "noise", "moving_only", "elongation", "template_angles")
 _FRAMES_AT_ONCE = 4
 _BEYOND_NOISE = 7.0
+_STEADY = (0.05, 0.3)  # correlations of noise between frames: from as good as none to texture
 _FAINTEST_SHARE = 0.1  # of the typical brightness: anything fainter is a halo or texture
 
 
@@ -32,18 +34,18 @@ class Found(NamedTuple):
 
 
 def find_spots(
-    job: Job, settings: Settings, make_filter: Callable[[Shape], Filter], mapper: Mapper, *, look_behind: bool = False
+    job: Job, settings: Settings, make_filter: Callable[[Shape, Profile], Filter], mapper: Mapper, *, look_behind: bool = False
 ) -> Generator[float, None, Found]:
     """Fit every peak that may be an object and, with `look_behind`, those that they hide. Yields the share done."""
     contrast = Contrast(job.frames, settings.moving_only)
     yield 0.0
     sign, shape = estimate_appearance(contrast, settings)
     yield 0.0
-    scorer = Scorer(contrast, sign, make_filter(shape), None if settings.noise == "auto" else settings.noise)
+    scorer = Scorer(contrast, sign, [make_filter(shape, profile) for profile in PROFILES], None if settings.noise == "auto" else settings.noise)
 
     def search(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scored = scorer(t)
-        peaks = scored.peaks(scorer.filter.shape, LOWEST)
+        peaks = scored.peaks(scorer.filter, LOWEST)
         spots = peaks[peaks["score"] >= FAINTEST]
         behind = _behind(spots, scored, scorer.filter) if look_behind else spots[:0]
         fitted = np.concatenate([fit_spots(scored.image, spots)[0], behind])
@@ -73,13 +75,19 @@ def credible(found: Found, settings: Settings) -> tuple[np.ndarray, dict[str, An
     return spots["intensity"] > _FAINTEST_SHARE * brightness, estimates
 
 
-def auto_threshold(found: Found, odds: float) -> float:
-    """The score from which spots have these odds; but if no spots recur from frame to frame, one beyond all noise."""
+def auto_threshold(found: Found, false_share: float = 0.0) -> float:
+    """The score from which a spot is more likely an object than not, or lower, until `false_share` of all are false.
+
+    Tracks sort out false spots only if noise is new in each frame, so the steadier the noise, the less it is lowered.
+    If no spots recur from frame to frame, it is beyond all noise.
+    """
+    even = found.odds.threshold(1)
+    lowered = min(found.odds.threshold_for_share(false_share), even)
     spots = found.spots[~found.hidden]
     for sure in (30.0, 3.0, 0.3):
         some = spots[spots["score"] >= found.odds.threshold(sure)]
         if persists(as_detections(some, found.odds)[0], 2):
-            return found.odds.threshold(odds)
+            return round(float(np.interp(found.scorer.steadiness, _STEADY, (lowered, even))), 2)
     return _BEYOND_NOISE
 
 
@@ -97,10 +105,10 @@ def _behind(spots: np.ndarray, scored: Scored, matched: Filter) -> np.ndarray:
     """Peaks of what spots of the typical shape leave over, such as the second of two objects that touch."""
     rigid = spots.copy()
     rigid["freedom"] = 0
-    residual = fit_spots(scored.image, rigid)[1]
-    more = Scored(residual, *matched(np.nan_to_num(residual)), scored.noise).peaks(matched.shape, FAINTEST)
+    residual = fit_spots(scored.image, rigid, rounds=2)[1]
+    more = Scored(residual, *matched(np.nan_to_num(residual)), scored.noise).peaks(matched, FAINTEST)
     more["freedom"] = 0
-    return fit_spots(scored.image, np.concatenate([rigid, more]))[0][len(spots) :]
+    return fit_spots(scored.image, np.concatenate([rigid, more]), rounds=4)[0][len(spots) :]
 
 
 def _allowed(spots: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

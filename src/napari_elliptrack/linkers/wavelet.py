@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .ellipses import Shape
+from .templates import Profile, gaussian, template
 
 
 def wavelet_planes(image: np.ndarray, count: int) -> list[np.ndarray]:
@@ -27,14 +28,15 @@ def _smooth_rows(image: np.ndarray, hole: int) -> np.ndarray:
 class WaveletFilter:
     """The sum of planes, each weighted so that together they best match a spot."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.shape = Shape(shape.width, 1.0)
+    def __init__(self, shape: Shape, profile: Profile) -> None:
+        self.shape, self.sharpness = Shape(shape.width, 1.0), profile.sharpness
         count = max(2, round(math.log2(shape.width) + 2.6))  # what remains is about three times as wide as a spot
-        offsets = np.arange(-(2 ** (count + 1)), 2 ** (count + 1) + 1)
-        squared = offsets[:, None] ** 2 + offsets**2
-        basis = np.array(wavelet_planes((squared == 0).astype(float), count)[:-1]).reshape(count, -1).T
-        weights = np.linalg.lstsq(basis, np.exp(-squared.ravel() / (2 * shape.width**2)), rcond=None)[0]
-        self._weights = (weights / np.linalg.norm(basis @ weights)).tolist()
+        radius = 2 ** (count + 1)
+        basis = np.array(wavelet_planes(np.pad([[1.0]], radius), count)[:-1]).reshape(count, -1).T
+        weights = np.linalg.lstsq(basis, template(self.shape, profile, 0, radius).ravel(), rcond=None)[0]
+        weights /= np.linalg.norm(basis @ weights)
+        self._weights = weights.tolist()
+        self.gain = float(basis @ weights @ gaussian(self.shape, 0, radius).ravel())
 
     def __call__(self, image: np.ndarray, turn: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """Return the response, which white noise passes with its variance unchanged, and the angle: 0."""
