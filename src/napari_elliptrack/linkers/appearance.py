@@ -29,7 +29,7 @@ class _Scale(NamedTuple):
     """The clear peaks of one frame at one scale."""
 
     width: float
-    peaks: dict[int, np.ndarray]  # by sign: rows of y, x, height and score, highest first
+    peaks: dict[int, np.ndarray]  # by sign: rows of y, x, weight and score, highest first
 
 
 def estimate_appearance(contrast: Contrast, settings: Settings) -> Appearance:
@@ -63,8 +63,10 @@ def _scales(frame: np.ndarray) -> Iterator[_Scale]:
         peaks = {}
         for sign in (1, -1):
             y, x = find_peaks(sign * difference, _CLEAR * noise, 1)
-            height = sign * difference[y, x]
-            peaks[sign] = np.column_stack([y * stride, x * stride, height, height / noise])
+            score = sign * difference[y, x] / noise
+            # Peaks barely clear are mostly noise, whose skew would favour the finest scale.
+            weight = score * noise * np.minimum(score - _CLEAR, _CLEAR) ** 2
+            peaks[sign] = np.column_stack([y * stride, x * stride, weight, score])
         yield _Scale(math.sqrt(2) * blur, peaks)
         if 20 * blur > min(frame.shape) or blur > 20:
             return
@@ -80,8 +82,8 @@ def _median_shape(frames: list[np.ndarray], peaks: list[np.ndarray], shape: Shap
         spots["freedom"] = 1
         fits.append(fit_spots(frame, spots)[0])
     spots = np.concatenate(fits)
-    heights, scores = np.concatenate(peaks)[:, 2:].T
-    weights = heights * (spots["intensity"] > 0)
+    weights, scores = np.concatenate(peaks)[:, 2:].T
+    weights = weights * (spots["intensity"] > 0)
     if not weights.any():
         return shape
     axes = outlines(spots["yy"], spots["yx"], spots["xx"], 1.0)

@@ -11,9 +11,9 @@ import numpy as np
 from ..compiled import kernel, routine
 from .detections import NONE
 
-_TEMPERATURES = 2.0 ** -np.arange(0.0, 8.0)
+_TEMPERATURES = 2.0 ** -np.arange(-1.0, 8.0)
 _SWEEPS = 25
-_OUT_OF_PLAY = 9.0  # slack, in temperatures
+_MARGIN = 2.0  # prices still fall as it cools, so hypotheses with this much slack stay in play
 
 
 def find_prices(items: np.ndarray, scores: np.ndarray, item_count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +24,7 @@ def find_prices(items: np.ndarray, scores: np.ndarray, item_count: int) -> tuple
     prices, slack = np.zeros(item_count), np.empty(len(scores))
     _cover(items, scores, prices, slack)
     for temperature in _TEMPERATURES:
-        playing = np.flatnonzero(slack < _OUT_OF_PLAY * temperature)
+        playing = np.flatnonzero(slack < _MARGIN + 8 * temperature)
         _scale(items[playing], np.exp(-slack[playing] / temperature), prices, temperature)
         _cover(items, scores, prices, slack)
     return prices, slack
