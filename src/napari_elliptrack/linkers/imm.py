@@ -35,6 +35,8 @@ class Motion(NamedTuple):
     to_run: float  # chance per frame of turning from Brownian to directed
     to_rest: float  # and back
     dimensions: int
+    leap_rate: float = 0.0  # real steps have heavy tails: the chance of a leap on top of either mode
+    leap: float = 0.0
 
     @property
     def running(self) -> float:
@@ -103,12 +105,23 @@ def _mix(belief: Any, from_rest: float, from_run: float, motion: Motion, mixed: 
 
 
 @routine
-def squared_deviations(mode: Any, position: np.ndarray, motion: Motion) -> float:
-    """The squared Mahalanobis distance of a measurement from a predicted mode."""
+def squared_distance(mode: Any, position: np.ndarray) -> float:
     squared = 0.0
     for axis in range(3):
         squared += (position[axis] - mode.position[axis]) ** 2
-    return squared / (mode.position_variance + motion.error**2)
+    return squared
+
+
+@routine
+def widest_variance(mode: Any, motion: Motion) -> float:
+    """Of a measurement about a predicted mode, along one axis."""
+    return mode.position_variance + motion.error**2 + motion.leap**2
+
+
+@routine
+def _normal(squared: float, variance: float, dimensions: int) -> float:
+    area = 2 * math.pi * variance
+    return math.exp(-squared / (2 * variance)) / (area if dimensions == 2 else area * math.sqrt(area))
 
 
 @routine
@@ -117,19 +130,22 @@ def update(predicted: Any, position: np.ndarray, motion: Motion, updated: Any) -
     density = 0.0
     for index in range(2):
         mode, new = predicted[index], updated[index]
-        variance = mode.position_variance + motion.error**2
-        area = 2 * math.pi * variance
-        volume = area if motion.dimensions == 2 else area * math.sqrt(area)
-        new.probability = mode.probability * math.exp(-squared_deviations(mode, position, motion) / 2) / volume + _TINY
+        usual, wide = mode.position_variance + motion.error**2, widest_variance(mode, motion)
+        squared = squared_distance(mode, position)
+        leapt = motion.leap_rate * _normal(squared, wide, motion.dimensions)
+        either = leapt + (1 - motion.leap_rate) * _normal(squared, usual, motion.dimensions) + _TINY
+        new.probability = mode.probability * either + _TINY
         density += new.probability
-        position_gain, velocity_gain = mode.position_variance / variance, mode.covariance / variance
+        # Kalman's gains are linear in the innovation's precision, so its mean over the two cases gives their means.
+        precision = (1 - leapt / either) / usual + leapt / either / wide
+        position_gain, velocity_gain = 1 - motion.error**2 * precision, mode.covariance * precision
         for axis in range(3):
             innovation = position[axis] - mode.position[axis]
             new.position[axis] = mode.position[axis] + position_gain * innovation
             new.velocity[axis] = mode.velocity[axis] + velocity_gain * innovation
         new.velocity_variance = mode.velocity_variance - velocity_gain * mode.covariance
-        new.covariance = mode.covariance * (1 - position_gain)
-        new.position_variance = mode.position_variance * (1 - position_gain)
+        new.covariance = velocity_gain * motion.error**2
+        new.position_variance = position_gain * motion.error**2
     for index in range(2):
         updated[index].probability /= density
     return density

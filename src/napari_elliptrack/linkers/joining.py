@@ -24,17 +24,28 @@ def link_tracklets(
 ) -> Generator[float, None, np.ndarray]:
     """Return each detection's track, starting from the `strict` ones. Yields the share done."""
     tau = 4 * model.motion.dimensions * model.motion.step_variance
-    tracklets = np.where(strict, build_tracklets(detections, np.flatnonzero(strict), tau, settings.tracklet_margin), NONE)
+    tracklets = np.where(
+        strict, build_tracklets(detections, np.flatnonzero(strict), tau, settings.tracklet_margin), NONE
+    )
     seen = set()
     for iteration in range(_MOST_ITERATIONS):
         yield iteration / _MOST_ITERATIONS
-        labels = _join(detections, tracklets, model, radius, settings)
+        labels = _trim(_join(detections, tracklets, model, radius, settings), strict)
         if labels.tobytes() in seen:
             break
         seen.add(labels.tobytes())
         yield (iteration + 0.5) / _MOST_ITERATIONS
         tracklets = _cut_at_doubts(detections, labels, strict, model, settings)
     return labels
+
+
+def _trim(labels: np.ndarray, strict: np.ndarray) -> np.ndarray:
+    """Keep a recovered detection only while it lies between strict ones."""
+    rows, vouching = np.arange(len(labels)), np.flatnonzero(strict & (labels != NONE))
+    first, last = np.full(len(labels) + 1, len(labels)), np.full(len(labels) + 1, NONE)
+    np.minimum.at(first, labels[vouching], vouching)
+    np.maximum.at(last, labels[vouching], vouching)
+    return np.where((first[labels] <= rows) & (rows <= last[labels]), first[labels], NONE)
 
 
 def _cut_at_doubts(

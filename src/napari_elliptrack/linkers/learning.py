@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 
 from ..settings import Settings
 from .detections import NONE, Detections, Field, neighbours_in_track
+from .drift import without_jolts
 from .driver import relay
 from .hypotheses import link_hypotheses
 from .motion import fit_motion, guess_motion, impose, typical_steps
@@ -26,7 +27,7 @@ _FIRST_GUESS_WEIGHT = 20  # in links
 
 
 class Learned(NamedTuple):
-    detections: Detections  # with the odds that go with the model
+    detections: Detections  # with the odds that go with the model, and without jolts
     model: Model
     estimates: dict[str, Any]
 
@@ -39,7 +40,9 @@ def learn(
         detections = _with_false_share(detections, settings.false_share)
     rows, stretch = _busiest_stretch(detections, field)
     kind = "switching" if settings.motion == "auto" else settings.motion
-    guess = guess_motion(*typical_steps(detections.take(rows), field.dimensions, settings.max_gap), field.dimensions)
+    short, long = typical_steps(detections.take(rows), field.dimensions, settings.max_gap)
+    detections = without_jolts(detections, 2 * short)
+    guess = guess_motion(short, long, field.dimensions)
     motion = impose(guess, kind, settings)
     labels = np.full(len(rows), NONE)
     quick = Settings(depth=2, max_gap=settings.max_gap, cluster_budget=1)
@@ -65,6 +68,8 @@ def learn(
         "detection_rate": population.detection_rate,
         "false_share": float(expit(-detections.log_odds).mean()),
         "localisation_error": motion.error,
+        "leap_rate": motion.leap_rate,
+        "leap": motion.leap,
     }
     return Learned(detections, Model(motion, population, field), estimates)
 

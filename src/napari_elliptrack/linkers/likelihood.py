@@ -1,5 +1,7 @@
 """The likelihood of whole tracks, and of joining one to another."""
 
+import math
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -40,8 +42,9 @@ def join_scores(
 
 def reach(motion: Motion, frames: int, gate: float) -> float:
     """How far an object may get in so many frames."""
-    walked = np.sqrt(frames * motion.step**2 + 2 * motion.error**2) if motion.to_rest else 2 * motion.error
-    return gate * float(max(walked, frames * motion.speed / np.sqrt(motion.dimensions) * (motion.to_run > 0)))
+    walked = frames * motion.step**2 * (motion.to_rest > 0)
+    ran = (frames * motion.speed) ** 2 / motion.dimensions * (motion.to_run > 0)
+    return gate * math.sqrt(max(walked, ran) + motion.leap**2 + 2 * motion.error**2)
 
 
 def nearest_later(

@@ -15,10 +15,11 @@ _PIECE = 12  # points of a track that are filtered in one go
 _MOST_PIECES = 400
 _WRONG_LINKS = 0.01
 _FREE = {
-    "brownian": ("step", "error"),
-    "directed": ("speed", "acceleration", "error"),
-    "switching": ("step", "speed", "acceleration", "error", "to_run", "to_rest"),
+    "brownian": ("step",),
+    "directed": ("speed", "acceleration"),
+    "switching": ("step", "speed", "acceleration", "to_run", "to_rest"),
 }
+_RATES = {"to_run": (0.005, 0.7), "to_rest": (0.005, 0.7), "leap_rate": (0.001, 0.3)}
 _SWITCHES = {"brownian": {"to_run": 0.0, "to_rest": 1.0}, "directed": {"to_run": 1.0, "to_rest": 0.0}}
 
 
@@ -64,7 +65,7 @@ def typical_steps(detections: Detections, dimensions: int, max_gap: int) -> tupl
 def guess_motion(short: float, long: float, dimensions: int) -> Motion:
     """Wide enough for both kinds of motion to show in the first tracks."""
     speed = max(long, 3 * short)
-    return Motion(short, speed, speed / 5, short / 3, 0.2, 0.2, dimensions)
+    return Motion(short, speed, speed / 5, short / 3, 0.2, 0.2, dimensions, 0.02, 2 * speed)
 
 
 def impose(motion: Motion, kind: str, settings: Settings) -> Motion:
@@ -78,7 +79,7 @@ def fit_motion(
     """Return the most likely motion of one kind, and its Bayesian information criterion (lower is better)."""
     paths = _pieces(labels)
     steps = paths[:, 1:] != NONE
-    names = [name for name in _FREE[kind] if name not in _chosen(kind, settings)]
+    names = [name for name in (*_FREE[kind], "error", "leap_rate", "leap") if name not in _chosen(kind, settings)]
     guess = impose(guess, kind, settings)
     centre = np.log([getattr(guess, name) for name in names])
 
@@ -91,7 +92,7 @@ def fit_motion(
         return ((values - centre) ** 2).sum() - np.logaddexp(likelihoods, math.log(_WRONG_LINKS * density)).sum()
 
     bounds = [
-        (math.log(0.005), math.log(0.7)) if name.startswith("to_") else (value - 3, value + 3)
+        np.log(_RATES[name]) if name in _RATES else (value - 3, value + 3)
         for name, value in zip(names, centre, strict=True)
     ]
     best = minimize(cost, centre, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 30})

@@ -15,7 +15,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 _TOLERANCE = 1e-6
 _BATCH = 200  # small clusters share a call to the solver, up to about this many hypotheses
-_PROMISING = 0.2  # slack
+_PROMISING = (0.3, 1.5, 4.0)  # slack
 _LIMITS = {"mip_rel_gap": 0.0, "node_limit": 200, "time_limit": 10.0}
 
 
@@ -45,8 +45,10 @@ def select(items: np.ndarray, scores: np.ndarray, budget: int, mapper: Mapper = 
     useful = np.flatnonzero(scores > 0)
     chosen = choose_greedily(items, useful[np.argsort(problem.slack[useful], kind="stable")], item_count)
     rows, clusters = _contested(problem, chosen, useful)
-    if len(rows) > _BATCH:  # a better first choice rules out more
-        promising = rows[chosen[rows] | (problem.slack[rows] < _PROMISING)]
+    for most_slack in _PROMISING:  # a better choice so far rules out more
+        if len(rows) <= _BATCH:
+            break
+        promising = rows[chosen[rows] | (problem.slack[rows] < most_slack)]
         _improve(problem, chosen, *_contested(problem, chosen, promising), budget, mapper)
         rows, clusters = _contested(problem, chosen, rows)
     small = np.bincount(clusters)[clusters] <= budget

@@ -34,14 +34,24 @@ class Found(NamedTuple):
 
 
 def find_spots(
-    job: Job, settings: Settings, make_filter: Callable[[Shape, Profile], Filter], mapper: Mapper, *, look_behind: bool = False
+    job: Job,
+    settings: Settings,
+    make_filter: Callable[[Shape, Profile], Filter],
+    mapper: Mapper,
+    *,
+    look_behind: bool = False,
 ) -> Generator[float, None, Found]:
     """Fit every peak that may be an object and, with `look_behind`, those that they hide. Yields the share done."""
     contrast = Contrast(job.frames, settings.moving_only)
     yield 0.0
     sign, shape = estimate_appearance(contrast, settings)
     yield 0.0
-    scorer = Scorer(contrast, sign, [make_filter(shape, profile) for profile in PROFILES], None if settings.noise == "auto" else settings.noise)
+    scorer = Scorer(
+        contrast,
+        sign,
+        [make_filter(shape, profile) for profile in PROFILES],
+        None if settings.noise == "auto" else settings.noise,
+    )
 
     def search(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scored = scorer(t)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine import Job, Run
 from ..settings import Settings
+from .drift import shifted_like
 from .driver import Stages, Work, drive, reported
 from .joining import link_tracklets
 from .learning import LEARNED_FROM, learn
@@ -14,7 +15,6 @@ from .peaks import FAINTEST
 from .results import Linking, last_snapshot
 from .spots import FOUND_FROM, as_detections, auto_threshold, credible, field_of, find_spots
 from .templates import TemplateFilter
-
 
 
 def run(job: Job) -> Run:
@@ -46,6 +46,7 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     # A spare spot is no evidence of an object: only a track can vouch for it.
     detections.log_odds[~strict] = np.minimum(detections.log_odds[~strict], 0)
     detections.log_odds[strict] = learned.detections.log_odds
+    detections = shifted_like(detections, detections.take(strict), learned.detections)
 
     radius = settings.recovery_radius
     if radius == "auto":

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..compiled import kernel, routine
 from .detections import NONE, Detections
-from .imm import MODE, begin, copy_belief, predict, squared_deviations, update
+from .imm import MODE, begin, copy_belief, predict, squared_distance, update, widest_variance
 from .perceivability import Model, after_detection, after_miss, birth_share, silence
 
 BRANCHES = 48  # the most nodes on one level of a tree; the least likely give way
@@ -160,10 +160,7 @@ def _branch(detections: Detections, level: int, slot: int, model: Model, search:
         position = detections.position[point]
         if position[0] > high:
             break
-        nearest = min(
-            squared_deviations(predicted[0], position, motion), squared_deviations(predicted[1], position, motion)
-        )
-        if nearest > search.gate**2:
+        if not (_in_gate(predicted[0], position, model, search) or _in_gate(predicted[1], position, model, search)):
             continue
         density = update(predicted, position, motion, belief)
         if expected * density < _WORTH_TRYING * restart:
@@ -176,12 +173,18 @@ def _branch(detections: Detections, level: int, slot: int, model: Model, search:
 
 
 @routine
+def _in_gate(mode: Any, position: np.ndarray, model: Model, search: Search) -> bool:
+    inside = squared_distance(mode, position) <= search.gate**2 * widest_variance(mode, model.motion)
+    return inside and mode.probability > _NEGLIGIBLE_MODE
+
+
+@routine
 def _gate_in_y(predicted: Any, model: Model, search: Search) -> tuple[float, float]:
     low, high = math.inf, -math.inf
     for index in range(2):
         mode = predicted[index]
         if mode.probability > _NEGLIGIBLE_MODE:
-            reach = search.gate * math.sqrt(mode.position_variance + model.motion.error**2)
+            reach = search.gate * math.sqrt(widest_variance(mode, model.motion))
             low, high = min(low, mode.position[0] - reach), max(high, mode.position[0] + reach)
     return low, high
 
