@@ -23,6 +23,79 @@ contributions:
     - id: napari-elliptrack.sample_splits_and_merges
       title: Simulate splits and merges
       python_name: napari_elliptrack.gui.samples:splits_and_merges
+    - id: napari-elliptrack.read
+      title: Open tracks, a saved run or a movie
+      python_name: napari_elliptrack.gui.io:get_reader
+    - id: napari-elliptrack.write_csv
+      title: Save as table of tracks
+      python_name: napari_elliptrack.gui.io:write_csv
+    - id: napari-elliptrack.write_elliptrack
+      title: Save as Elliptrack run
+      python_name: napari_elliptrack.gui.io:write_elliptrack
+    - id: napari-elliptrack.write_trackmate
+      title: Save as TrackMate XML
+      python_name: napari_elliptrack.gui.io:write_trackmate
+    - id: napari-elliptrack.write_geff
+      title: Save as GEFF
+      python_name: napari_elliptrack.gui.io:write_geff
+    - id: napari-elliptrack.write_isbi
+      title: Save as ISBI 2012 XML
+      python_name: napari_elliptrack.gui.io:write_isbi
+    - id: napari-elliptrack.write_ctc
+      title: Save as Cell Tracking Challenge folder
+      python_name: napari_elliptrack.gui.io:write_ctc
+    - id: napari-elliptrack.write_trackpy
+      title: Save as trackpy table
+      python_name: napari_elliptrack.gui.io:write_trackpy
+    - id: napari-elliptrack.write_labels
+      title: Save as label image of tracks
+      python_name: napari_elliptrack.gui.io:write_labels
+    - id: napari-elliptrack.write_rois
+      title: Save as ImageJ ROIs
+      python_name: napari_elliptrack.gui.io:write_rois
+  readers:
+    - command: napari-elliptrack.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.elliptrack", "*.csv", "*.tsv", "*.txt", "*.xls", "*.xlsx", "*.xml", "*.geff",
+         "*.tif", "*.tiff", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.avi", "*.mp4", "*.mov", "*.mkv"]
+  writers:
+    - command: napari-elliptrack.write_csv
+      display_name: Table of tracks
+      layer_types: [tracks]
+      filename_extensions: [.csv, .tsv, .xlsx]
+    - command: napari-elliptrack.write_elliptrack
+      display_name: Elliptrack run
+      layer_types: [tracks]
+      filename_extensions: [.elliptrack]
+    - command: napari-elliptrack.write_trackmate
+      display_name: TrackMate XML
+      layer_types: [tracks]
+      filename_extensions: [.xml]
+    - command: napari-elliptrack.write_geff
+      display_name: GEFF
+      layer_types: [tracks]
+      filename_extensions: [.geff]
+    - command: napari-elliptrack.write_isbi
+      display_name: ISBI 2012 XML
+      layer_types: [tracks]
+      filename_extensions: [.isbi.xml]
+    - command: napari-elliptrack.write_ctc
+      display_name: Cell Tracking Challenge folder
+      layer_types: [tracks]
+      filename_extensions: [.ctc]
+    - command: napari-elliptrack.write_trackpy
+      display_name: trackpy table
+      layer_types: [tracks]
+      filename_extensions: [.trackpy.csv]
+    - command: napari-elliptrack.write_labels
+      display_name: Label image of tracks
+      layer_types: [tracks]
+      filename_extensions: [.tif, .tiff]
+    - command: napari-elliptrack.write_rois
+      display_name: ImageJ ROIs
+      layer_types: [tracks]
+      filename_extensions: [.zip]
   widgets:
     - command: napari-elliptrack.track
       display_name: Track

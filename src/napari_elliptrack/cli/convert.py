@@ -1,14 +1,23 @@
 """`elliptrack convert`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from ..errors import ElliptrackError
-from ..formats import check_output, read_points, read_tracks, write_tracks
-from ..linkers.link import link as link_points
-from ..running import choose_settings
+from ..formats import check_output, read_contents, write_tracks
+from ..formats.catalogue import WRITERS, format_of, open_for_export
+from ..formats.contents import Detections, Reading
+from ..formats.losses import counted
+from ..formats.own_table import write_points
+from ..formats.saved_run import open_saved_movie, read_run, write_run
+from ..formats.settings_file import read_settings
+from ..movie.source import Movie
+from ..reading import notify
+
+Switch = Annotated[bool, Parameter(negative=False)]
 
 
 def convert(
@@ -22,8 +31,8 @@ def convert(
     frame_interval: float | None = None,
     first_frame: int | None = None,
     columns: Annotated[list[str] | None, Parameter(consume_multiple=True, negative=False)] = None,
-    hidden: Annotated[bool, Parameter(negative=False)] = False,
-    link: Annotated[bool, Parameter(negative=False)] = False,
+    hidden: Switch = False,
+    link: Switch = False,
     settings: Path | None = None,
 ) -> None:
     """Write a track file in another format.
@@ -31,43 +40,57 @@ def convert(
     Parameters
     ----------
     source
-        The tracks to read. Their content decides the format.
+        The tracks or detections to read. Their content decides the format.
     output
-        The file to write.
+        The file to write: .csv, .tsv, .xlsx, .xml (TrackMate), .isbi.xml, .geff, .ctc, .trackpy.csv, .tif (labels),
+        .zip (ImageJ ROIs) or .elliptrack.
     format
-        The output's format, where its name does not say.
+        Where the output's name does not say: csv, trackmate, isbi, geff, ctc, trackpy, labels, rois or elliptrack.
     movie
-        The movie of the tracks, for formats that link to it or hold images.
+        The movie of the tracks. Label images take its size, and other formats link to it.
     pixel_size
-        In µm, for a source that lacks it.
+        In µm. It turns physical positions into pixels, and calibrates the output.
     frame_interval
-        In seconds, for a source that lacks it.
+        In seconds. It turns times into frames, and calibrates the output.
     first_frame
-        The number that the source gives to the movie's first frame.
+        The number that a table gives to the movie's first frame, if not its format's usual one.
     columns
-        Which columns of a table are which, such as x=PosX track_id=Cell.
+        Which columns of a table are which, such as track_id=Cell t=Picture x=PosX.
     hidden
-        Also read what TrackMate's filters hide.
+        Also read the spots and tracks that TrackMate's filters hide.
     link
-        Link the source's points into new tracks, as a file of bare detections needs.
+        Link the source's points into tracks, ignoring any links that it has.
     settings
-        A settings file for --link.
+        A settings file for --link, and for the axes of --movie.
     """
     if unnamed := [pair for pair in columns or [] if "=" not in pair]:
         raise ElliptrackError(f"--columns {unnamed[0]} does not say what the column holds: write it like x=PosX.")
-    if settings and not link:
-        raise ElliptrackError("--settings is only for linking: add --link, or leave it out.")
-    check_output(output, format, [source, movie, settings])
-    options: dict[str, Any] = {
-        "pixel_size": pixel_size,
-        "frame_interval": frame_interval,
-        "columns": dict(pair.split("=", 1) for pair in columns or []),
-        "first_frame": first_frame,
-        "hidden": hidden,
-    }
+    named = {role.strip().lower(): name for role, _, name in (pair.partition("=") for pair in columns or [])}
+    run = read_run(source) if format_of(source) == "saved_run" else None
+    writer = check_output(output, format, [source, movie, settings, run.movie_path if run else None])
+    chosen = read_settings(settings) if settings else None
+    contents = read_contents(source, Reading(pixel_size, frame_interval, named, first_frame, hidden, link))
     if link:
-        tracks = link_points(read_points(source, **options), choose_settings(settings, {}))
+        from ..linkers.link import link as link_points
+
+        points = contents if isinstance(contents, Detections) else Detections.of(contents)
+        contents = link_points(points.to_dataframe(), chosen).replace(calibration=contents.calibration)
+    if isinstance(contents, Detections):
+        if writer is not WRITERS["csv"]:
+            raise ElliptrackError(f"{source} holds detections with no tracks: add --link, or write them as a .csv.")
+        write_points(contents, output)
+        notify(f"{source} has no track ids: --link makes tracks of its points, or --columns track_id=NAME names them.")
+        print(f"Wrote {counted(len(contents.table), 'point')} to {output}.")
+        return
+    images: Movie | None = None
+    if movie:
+        images = open_for_export(movie, chosen or contents.settings)
+    elif run and writer not in (WRITERS["csv"], WRITERS["trackpy"]):
+        images = open_saved_movie(run)
+    if run and writer is WRITERS["elliptrack"] and not link:
+        if movie and images:
+            run = replace(run, movie_path=movie, fingerprint=images.fingerprint())
+        write_run(replace(run, tracks=contents), output)
     else:
-        tracks = read_tracks(source, **options)
-    write_tracks(tracks, output, format, movie=movie)
-    print(f"Wrote {len(tracks)} tracks to {output}.")
+        write_tracks(contents, output, format, movie=images)
+    print(f"Wrote {counted(len(contents), 'track')} to {output}.")

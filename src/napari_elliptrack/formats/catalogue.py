@@ -6,6 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,7 +31,7 @@ from .losses import losses
 class Writer(NamedTuple):
     module: str
     title: str
-    suffixes: tuple[str, ...] = ()
+    suffixes: tuple[str, ...]
     lacks: tuple[str, ...] = ()  # see `losses`
     library: str | None = None
     folder_entries: str | None = None  # for a format that is a folder: all that it may hold
@@ -40,17 +41,17 @@ _BEYOND_POSITIONS = ("splits", "merges", "intensity", "visible", "link_probabili
 WRITERS = {
     "csv": Writer("own_table", "A table", (".csv", ".tsv", ".txt", ".xlsx")),
     "trackmate": Writer("trackmate_writer", "TrackMate XML", (".xml",), ("text",)),
-    "isbi": Writer("particle_xml", "ISBI XML", (), (*_BEYOND_POSITIONS, "ellipses", "ids", "calibration")),
+    "isbi": Writer("particle_xml", "ISBI XML", (".isbi.xml",), (*_BEYOND_POSITIONS, "ellipses", "ids", "calibration")),
     "geff": Writer("geff", "GEFF", (".geff", ".zarr"), (), "geff", r"nodes|edges|\.zattrs|\.zgroup|zarr\.json"),
     "ctc": Writer(
         "ctc",
         "A Cell Tracking Challenge folder",
-        (),
+        (".ctc",),
         (*_BEYOND_POSITIONS[1:], "z"),
         None,
         r"mask\d+\.tif|res_track\.txt",
     ),
-    "trackpy": Writer("trackpy_table", "A trackpy table", (), ("splits", "merges", "calibration")),
+    "trackpy": Writer("trackpy_table", "A trackpy table", (".trackpy.csv",), ("splits", "merges", "calibration")),
     "labels": Writer("labels", "A label image", (".tif", ".tiff"), (*_BEYOND_POSITIONS, "z")),
     "rois": Writer("rois", "A set of ImageJ ROIs", (".zip",), (*_BEYOND_POSITIONS, "z", "calibration"), "roifile"),
     "elliptrack": Writer("saved_run", "A saved run", (".elliptrack",)),
@@ -86,7 +87,7 @@ def read_tracks(
     if isinstance(contents, Detections):
         raise ElliptrackError(
             f"{path} holds detections with no track ids: link them (convert --link, or link(read_points(path))), "
-            "or name the column of ids (--columns track_id=NAME)."
+            "or name the column of ids (convert --columns track_id=NAME)."
         )
     return contents
 
@@ -104,7 +105,7 @@ def read_points(
 
     The table begins with ``t, y, x`` in frames and pixels, and its ``attrs["calibration"]`` is the file's.
     """
-    contents = read_contents(path, Reading(pixel_size, frame_interval, columns or {}, first_frame, hidden))
+    contents = read_contents(path, Reading(pixel_size, frame_interval, columns or {}, first_frame, hidden, True))
     return (contents if isinstance(contents, Detections) else Detections.of(contents)).to_dataframe()
 
 
@@ -172,8 +173,8 @@ def write_tracks(tracks: Tracks, path: PathLike, format: str | None = None, *, m
     tracks
         What to write.
     path
-        Its ending picks the format: .csv, .tsv, .xlsx, .xml (TrackMate), .geff, .tif (labels), .zip (ImageJ ROIs)
-        or .elliptrack.
+        Its ending picks the format: .csv, .tsv, .xlsx, .xml (TrackMate), .isbi.xml, .geff, .ctc, .trackpy.csv,
+        .tif (labels), .zip (ImageJ ROIs) or .elliptrack.
     format
         One of "csv", "trackmate", "isbi", "geff", "ctc", "trackpy", "labels", "rois" and "elliptrack".
     movie
@@ -182,13 +183,24 @@ def write_tracks(tracks: Tracks, path: PathLike, format: str | None = None, *, m
     if not isinstance(tracks, Tracks):
         raise ElliptrackError(f"A {type(tracks).__name__} cannot be written as tracks: make it Tracks(table) first.")
     if movie is not None and not isinstance(movie, Movie):
-        with warnings.catch_warnings(action="ignore", category=ElliptrackWarning):  # given when it was tracked
-            movie = open_movie(movie, tracks.settings)
+        movie = open_for_export(movie, tracks.settings)
     writer = check_output(path, format, [movie and movie.path])
     with atomic_path(path, folder=writer.folder_entries is not None) as draft:
         _module(writer.module).write(tracks, draft, movie)
     if lost := losses(tracks, writer.lacks):
         notify(f"{writer.title} cannot hold everything, so {path} leaves out {lost}.")
+
+
+def open_for_export(movie: Any, settings: Settings | None) -> Movie:
+    """A writer needs only a movie's size and path, so any of its channels and planes will do."""
+    settings = settings or Settings()
+    with warnings.catch_warnings(action="ignore", category=ElliptrackWarning):  # given when it was tracked
+        try:
+            return open_movie(movie, settings)
+        except ElliptrackError as error:
+            with suppress(ElliptrackError):
+                return open_movie(movie, settings.replace(channel=settings.channel or 0, z=settings.z or 0))
+            raise error
 
 
 def check_output(path: PathLike, format: str | None = None, inputs: Iterable[PathLike | None] = ()) -> Writer:
@@ -211,10 +223,13 @@ def _writer(path: PathLike, format: str | None) -> Writer:
         if format.lower() not in WRITERS:
             raise ElliptrackError(f"There is no format {format!r}: choose one of {', '.join(WRITERS)}.")
         return WRITERS[format.lower()]
-    for writer in WRITERS.values():
-        if Path(path).suffix.lower() in writer.suffixes:
-            return writer
-    endings = ", ".join(writer.suffixes[0] for writer in WRITERS.values() if writer.suffixes)
+    name = Path(path).name.lower()
+    fitting = {
+        len(ending): writer for writer in WRITERS.values() for ending in writer.suffixes if name.endswith(ending)
+    }
+    if fitting:
+        return fitting[max(fitting)]
+    endings = ", ".join(writer.suffixes[0] for writer in WRITERS.values())
     raise ElliptrackError(
         f"The name {path} does not say which format to write: end it in one of {endings}, or set format (--format) "
         f"to one of {', '.join(WRITERS)}."

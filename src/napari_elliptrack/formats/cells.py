@@ -79,7 +79,7 @@ def read_cells(path: Path, named: Mapping[str, str]) -> Cells:
         wanted = repr(named[role]) if role in named else "for " + ("the frame" if role == "t" else role)
         raise ElliptrackError(
             f"{path} has no column {wanted} among {one_line(', '.join(nearest[1]))!r}: check that it is a table of "
-            f"points with a header, and name the column (--columns {role}=NAME)."
+            f"points with a header, and name the column (convert --columns {role}=NAME)."
         )
     with reading(path, "a table"):
         return _cells(*found[1:], named, Origin(path))
@@ -219,9 +219,14 @@ def _sheets(path: Path, named: Mapping[str, str]) -> Iterator[tuple[str, bytes]]
             yield sheet.title, text
 
 
+def _keep_apostrophe(cell: object) -> object:
+    """In a workbook it is part of the text, not the mark that `unescaped` removes."""
+    return f"'{cell}" if unescaped(cell) != cell else cell
+
+
 def _as_text(rows: list[tuple[object, ...]]) -> bytes:
     width = min(max(map(len, rows), default=0), MOST_COLUMNS + 1)
     text = io.StringIO()
-    padded = ([*row, *[None] * (width - len(row))] if row else [] for row in rows)
+    padded = ([*map(_keep_apostrophe, row), *[None] * (width - len(row))] if row else [] for row in rows)
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(padded)
     return text.getvalue().replace("\r", "").encode(errors="replace")

@@ -27,6 +27,7 @@ class Reading:
     columns: Mapping[str, str] = field(default_factory=dict)
     first_frame: int | None = None
     hidden: bool = False
+    unlinked: bool = False  # only the points are wanted, so a table's track ids need not make sense
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,9 @@ def check_points(table: pd.DataFrame, origin: Origin) -> None:
             )
     t = table["t"]
     origin.refuse_first(t, t % 1 != 0, "the frame {} is not a whole number. Give frames, not times.")
-    origin.refuse_first(t, t < 0, "the frame is before the first. Say which number the first has (--first-frame).")
+    origin.refuse_first(
+        t, t < 0, "the frame is before the first. Say which number the first has (convert --first-frame)."
+    )
     origin.refuse_first(t, t > LAST_FRAME, f"the frame {{}} is past the limit of {LAST_FRAME:,}. Count frames from 0.")
 
 

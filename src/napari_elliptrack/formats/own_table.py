@@ -7,19 +7,24 @@ import pandas as pd
 from ..movie.source import Movie
 from ..tracks import Calibration, Tracks
 from ..units import standard
-from .spreadsheet import write_cells
+from .contents import Detections
+from .spreadsheet import write_cells, write_table
 
 PARENTS = "parent_ids"
 
 
 def write(tracks: Tracks, path: Path, movie: Movie | None) -> None:
-    table = with_physical_columns(tracks.to_dataframe(), tracks.calibration)
+    table = _with_physical_columns(tracks.to_dataframe(), tracks.calibration)
     if graph := tracks.graph:
         table[PARENTS] = table["track_id"].map({child: "|".join(map(str, ids)) for child, ids in graph.items()})
     write_cells(table, path)
 
 
-def with_physical_columns(table: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
+def write_points(points: Detections, path: Path) -> None:
+    write_table(_with_physical_columns(points.to_dataframe(), points.calibration), path)
+
+
+def _with_physical_columns(table: pd.DataFrame, calibration: Calibration) -> pd.DataFrame:
     sizes = standard(calibration)
     factors = {
         "t_s": sizes.frame_interval,

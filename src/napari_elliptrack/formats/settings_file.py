@@ -39,7 +39,7 @@ def read_settings(path: PathLike) -> Settings:
         from .saved_run import read_run
 
         return read_run(path).tracks.settings or Settings()
-    text = read_utf8(path, _LARGEST).decode()
+    text = read_utf8(path, _LARGEST).decode().replace("\N{NO-BREAK SPACE}", " ")
     try:
         parsed = json.loads(text, object_pairs_hook=_by_name) if text.lstrip().startswith("{") else tomllib.loads(text)
         values = _by_name(parsed.items())

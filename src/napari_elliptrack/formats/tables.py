@@ -75,7 +75,7 @@ class _Table:
             table = table.drop(columns="z")
         calibration = replace(self._to_pixels(table), frame_interval=self._to_frames(table))
         check_points(table, self.origin)
-        ids = self._track_ids(table)
+        ids = None if self.options.unlinked else self._track_ids(table)
         graph = self._graph(ids) if ids is not None else {}
         shown = self._shown()
         self._add_unused(table)
@@ -84,7 +84,9 @@ class _Table:
         table = table.assign(track_id=ids)[shown]
         if self.dialect not in (TRACKMATE, IMARIS):
             return checked_tracks(table, graph, calibration, self.origin)
-        remedy = "If it splits or merges, this table does not say how: export TrackMate XML, or link the points anew."
+        remedy = (
+            "If it splits or merges, this table does not say how: export TrackMate XML, or link anew (convert --link)."
+        )
         return checked_tracks(table, graph, calibration, self.origin, remedy)
 
     def _heading(self, column: int) -> Heading:
@@ -252,7 +254,9 @@ class _Table:
             if (column := self._find(key)) is not None:
                 shown &= self._flags(column)
         if not shown.all():
-            notify(f"{self.origin.path}: TrackMate hides {counted((~shown).sum(), 'spot')}, left out but for --hidden.")
+            notify(
+                f"{self.origin.path}: TrackMate hides {counted((~shown).sum(), 'spot')}, which convert --hidden keeps."
+            )
         return shown
 
     def _add_unused(self, table: pd.DataFrame) -> None:

@@ -124,6 +124,6 @@ class TrackMateFile:
         if not shown.all():
             notify(
                 f"{self.origin.path}: TrackMate's filters hide {counted((~shown).sum(), 'spot')} of {len(shown):,}. "
-                "Set hidden (--hidden) to read them too."
+                "Set hidden (convert --hidden) to read them too."
             )
         return shown

@@ -66,7 +66,8 @@ def tracks_from_layer(data: Any, options: Mapping[str, Any]) -> Tracks:
     table = table.join(features.drop(columns=[*axes, COLOUR, _TRUE_ID], errors="ignore"))
     about = dict(metadata.get(ABOUT, {}))
     if (calibration := calibration_of(options.get("scale"), options.get("units"))) != Calibration():
-        about["calibration"] = calibration
+        shown = {name: value for name, value in vars(calibration).items() if value is not None}
+        about["calibration"] = Calibration(**vars(standard(about.get("calibration", calibration))) | shown)
     return Tracks(table, graph, **about)
 
 

@@ -54,15 +54,20 @@ def with_time(stack: Stack, settings: Settings, name: object) -> Stack:
 
 
 def _typed_axes(typed: str, stack: Stack, name: object) -> str:
-    axes = typed.strip().upper()
-    if stack.axes.endswith("S") and len(axes) == len(stack.axes) - 1 and "S" not in axes:
-        axes += "S"
-    if len(axes) != len(stack.axes) or len(set(axes)) != len(axes) or not set("TYX") <= set(axes) <= set("TZCYXSP"):
-        raise ElliptrackError(
-            f"The axes {typed!r} do not fit {name}, of shape {tuple(stack.data.shape)}: give one letter for each "
-            "axis, T, Y and X once, and Z, C (channel), S (RGB) or P (position) for the rest."
-        )
-    return axes
+    """The user may leave out the colours of a pixel, and all the axes of length one."""
+    letters, shape = typed.strip().upper(), tuple(stack.data.shape)
+    colours = [len(shape) - 1] if stack.axes.endswith("S") and "S" not in letters else []
+    singles = [i for i, size in enumerate(shape) if size == 1]
+    if len(set(letters)) == len(letters) and set("TYX") <= set(letters) <= set("TZCYXSP"):
+        for omitted in ([], colours, singles, colours + singles):
+            named = [i for i in range(len(shape)) if i not in omitted]
+            if len(named) == len(letters):
+                given = dict(zip(named, letters, strict=True))
+                return "".join(given.get(i, "1" if i in singles else "S") for i in range(len(shape)))
+    raise ElliptrackError(
+        f"The axes {typed!r} do not fit {name}, of shape {shape}: give one letter for each axis, T, Y and X once, "
+        "and Z, C (channel), S (RGB) or P (position) for the rest."
+    )
 
 
 def _infer_time(axes: str, shape: tuple[int, ...], settings: Settings, name: object) -> str:

@@ -75,6 +75,12 @@ def planes_of_file(
     return array
 
 
+class ChoiceNeeded(ElliptrackError):
+    """The user has to pick one of `count` series or channels."""
+
+    count = 0
+
+
 def choose(name: str, chosen: int | None, labels: Sequence[str], movie: object) -> int:
     """The index that the setting `name` picks, or an error that lists the choices."""
     if chosen is None and len(labels) == 1:
@@ -84,7 +90,9 @@ def choose(name: str, chosen: int | None, labels: Sequence[str], movie: object) 
     listed = [f"{i} ({one_line(label, 30)})" if label else str(i) for i, label in enumerate(labels)]
     choices = ", ".join(listed if len(listed) <= 12 else [*listed[:10], "…", listed[-1]])
     cause = f"more than one {name}" if chosen is None else f"no {name} {chosen}"
-    raise ElliptrackError(f"{movie} has {cause}: set {name} (--{name}) to one of {choices}.")
+    error = ChoiceNeeded(f"{movie} has {cause}: set {name} (--{name}) to one of {choices}.")
+    error.count = len(labels)
+    raise error
 
 
 def square_pixel(width: float | None, height: float | None, path: Path) -> float | None:

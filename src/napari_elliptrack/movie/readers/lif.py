@@ -18,14 +18,16 @@ def open_series(path: Path, series: int | None) -> Stack:
         if not images:
             raise ElliptrackError(f"{path} holds no image: save it again.")
         image = images[choose("series", series, [each.name for each in images], path)]
-        frames = image.frames
+        plane = image.frames.frame_sizes
+        leading = {axis: size for axis, size in image.sizes.items() if axis not in plane}
 
         def read_plane(*place: int) -> np.ndarray:
-            return image.frame(**dict(zip(frames.dims, place, strict=True)))
+            return image.frame(**dict(zip(leading, place, strict=True)))
 
         steps = {axis: abs(values[1] - values[0]) for axis, values in image.coords.items() if len(values) > 1}
         width, height, depth = (positive(steps.get(axis), micrometres_per("m")) for axis in "XYZ")
         calibration = calibrate(square_pixel(width, height, path), steps.get("T"), depth)
-        axes = "".join(axis if axis in tuple("TZCYXS") else "Q" for axis in (*frames.dims, *frames.frame_dims))
-        data = planes_of_file(path, frames.shape, frames.frame_shape, image.dtype, read_plane, cleanup.pop_all().close)
+        axes = "".join(axis if axis in tuple("TZCYXS") else "Q" for axis in (*leading, *plane))
+        shapes = list(leading.values()), list(plane.values())
+        data = planes_of_file(path, *shapes, image.dtype, read_plane, cleanup.pop_all().close)
     return Stack(data, axes, calibration)

@@ -24,8 +24,8 @@ _COARSEST_PIXEL = 20.0  # µm; a coarser resolution tag is a printer's or a scre
 
 def open_series(path: Path, series: int | None) -> Stack:
     with ExitStack() as cleanup:
-        tiff = cleanup.enter_context(tifffile.TiffFile(path))
         with _refusing_damage(path):
+            tiff = cleanup.enter_context(tifffile.TiffFile(path))
             found = [each for each in tiff.series if not each.keyframe.is_reduced] or tiff.series
         if not found:
             raise ElliptrackError(f"{path} holds no image: save it again.")
@@ -45,6 +45,8 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
     def collect(record: logging.LogRecord) -> bool:
         message = record.getMessage()
+        if "TiffTag" in message:  # one odd tag does not spoil the pixels
+            return False
         if any(sign in message for sign in ("invalid page offset", "corrupted", "missing", "failed to read")):
             damage.append(message.rpartition("> ")[2])
         return False

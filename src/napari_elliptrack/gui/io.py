@@ -1,0 +1,148 @@
+"""What napari's File > Open and File > Save call."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import napari
+from napari.layers import Image
+from qtpy.QtCore import QTimer
+
+from ..errors import ElliptrackError
+from ..formats import read_contents, write_tracks
+from ..formats.catalogue import format_of
+from ..formats.contents import Detections
+from ..formats.saved_run import SavedRun, open_saved_movie, read_run, write_run
+from ..movie.readers import reader_of
+from ..movie.source import Movie
+from ..settings import Settings
+from ..tracks import Calibration, Tracks
+from ..units import standard
+from .convert import ABOUT, WHOLE, LayerData, scale_and_units, tracks_from_layer, tracks_to_layer
+from .inputs import calibration_of_layer, can_track, movie_of
+from .movie_layers import layer_of_movie, layers_of_file
+from .restore import restore_run
+from .session import Session
+from .sessions import sessions_of
+
+_OPENING = "elliptrack_opening"  # metadata: marks the layers of a saved run until its session takes over
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """Take any single file or folder: one that turns out unreadable then gets our message, which says why."""
+    return _read if isinstance(path, str) or len(path) == 1 else None
+
+
+def _read(source: str | list[str]) -> list[LayerData]:
+    path = Path(source if isinstance(source, str) else source[0])
+    try:
+        format = format_of(path)
+    except ElliptrackError:
+        if reader_of(path) is None:
+            raise
+        return layers_of_file(path)
+    if format == "saved_run":
+        return _layers_of_run(read_run(path), path.stem)
+    contents = read_contents(path)
+    if isinstance(contents, Detections):
+        return [_layer_of_points(contents, path.stem)]
+    return [_layer_of_tracks(contents, path.stem)]
+
+
+def _movie_layers() -> list[Image]:
+    viewer = napari.current_viewer()
+    return [layer for layer in viewer.layers if isinstance(layer, Image) and can_track(layer)] if viewer else []
+
+
+def _placement(own: Calibration, has_z: bool) -> dict[str, Any]:
+    """Calibrated as far as the movie on show is, so that points in pixels lie over it either way."""
+    shown = standard(own)
+    if movies := _movie_layers():
+        movie = calibration_of_layer(movies[-1], Settings())
+        pixel_size = movie.pixel_size and (shown.pixel_size or movie.pixel_size)
+        shown = Calibration(pixel_size, movie.frame_interval, pixel_size and shown.z_spacing)
+    return scale_and_units(shown, "tzyx" if has_z else "tyx")
+
+
+def _layer_of_tracks(tracks: Tracks, name: str) -> LayerData:
+    data, options, kind = tracks_to_layer(tracks, name)
+    return data, options | _placement(tracks.calibration, data.shape[1] == 5), kind
+
+
+def _layer_of_points(points: Detections, name: str) -> LayerData:
+    table = points.to_dataframe()
+    axes = [axis for axis in "tzyx" if axis in table]
+    options = {
+        "name": name,
+        "features": table.drop(columns=axes),
+        "metadata": {ABOUT: {"calibration": points.calibration}},
+        "size": 2 * table["semi_major"].fillna(2).clip(0.01).to_numpy() if "semi_major" in table else 4,
+        "face_color": "transparent",
+        "border_color": "yellow",
+    }
+    return table[axes].to_numpy(float), options | _placement(points.calibration, "z" in axes), "points"
+
+
+def _layers_of_run(run: SavedRun, name: str) -> list[LayerData]:
+    """Plain layers, for any caller. A reader is not told the viewer, so the session follows once they are in one."""
+    movie = open_saved_movie(run)
+    layers = [] if movie is None else [layer_of_movie(movie, run.tracks)]
+    if len(run.tracks) or movie is None:
+        layers.append(tracks_to_layer(run.tracks, name, calibrated=True))
+    if viewer := napari.current_viewer():
+        mark = object()
+        for _, options, _ in layers:
+            options["metadata"][_OPENING] = mark
+        QTimer.singleShot(0, partial(_restore, viewer, mark, run, name))
+    return layers
+
+
+def _restore(viewer: Any, mark: object, run: SavedRun, name: str) -> None:
+    layers = [layer for layer in viewer.layers if layer.metadata.get(_OPENING) is mark]
+    image = None
+    for layer in layers:
+        del layer.metadata[_OPENING]
+        if isinstance(layer, Image):
+            image = layer
+        else:
+            viewer.layers.remove(layer)
+    if layers:
+        restore_run(viewer, run, image, name)
+
+
+def _session_of(options: dict[str, Any]) -> Session | None:
+    viewer, whole = napari.current_viewer(), (options.get("metadata") or {}).get(WHOLE)
+    for layer in viewer.layers if viewer else ():
+        if whole is not None and layer.metadata.get(WHOLE) is whole:
+            return sessions_of(viewer).owner(layer)
+    return None
+
+
+def _only_movie() -> Movie | None:
+    movies = _movie_layers()
+    try:
+        return movie_of(movies[0], Settings()) if len(movies) == 1 else None
+    except ElliptrackError:
+        return None
+
+
+def _write(format: str, path: str, data: Any, options: dict[str, Any]) -> list[str]:
+    session = _session_of(options)
+    if session and format == "elliptrack":
+        write_run(session.saved_run()(), path)
+    else:
+        movie = session.movie if session and session.movie else _only_movie()
+        write_tracks(tracks_from_layer(data, options), path, format, movie=movie)
+    return [path]
+
+
+write_csv = partial(_write, "csv")
+write_trackmate = partial(_write, "trackmate")
+write_isbi = partial(_write, "isbi")
+write_geff = partial(_write, "geff")
+write_ctc = partial(_write, "ctc")
+write_trackpy = partial(_write, "trackpy")
+write_labels = partial(_write, "labels")
+write_rois = partial(_write, "rois")
+write_elliptrack = partial(_write, "elliptrack")

@@ -1,0 +1,90 @@
+"""No write leaves half a file, or replaces what it should not."""
+
+import errno
+import os
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+import tifffile
+from formats.examples import SHAPE, family, quiet, refusal
+
+from napari_elliptrack import Tracks, read_tracks, write_tracks
+from napari_elliptrack.formats import archives, check_output
+from napari_elliptrack.formats.atomic import check_writable
+
+pytestmark = quiet
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.xml", "a.geff", "a.ctc", "a.tif", "a.zip", "a.elliptrack"])
+def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch, name):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    write_tracks(Tracks(), tmp_path / name)
+    before = contents(tmp_path)
+    monkeypatch.setattr(os, "fsync", full)
+    assert "No space left" in refusal(write_tracks, family(), tmp_path / name)
+    assert contents(tmp_path) == before and os.listdir(tmp_path) == [name]
+
+
+def test_a_process_that_dies_while_writing_leaves_the_old_file(tmp_path):
+    (tmp_path / "a.csv").write_text("old")
+    script = (
+        "import os, sys; from napari_elliptrack.formats.atomic import atomic_path\n"
+        "with atomic_path(sys.argv[1]) as draft: draft.write_text('half'); os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path / "a.csv"]).returncode == 9
+    assert (tmp_path / "a.csv").read_text() == "old"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links, modes and pipes")
+def test_links_modes_and_pipes(tmp_path):
+    (tmp_path / "real.csv").touch(0o640)
+    (tmp_path / "link.csv").symlink_to("real.csv")
+    write_tracks(family(), tmp_path / "link.csv")
+    assert len(read_tracks(tmp_path / "real.csv")) == 6
+    assert (tmp_path / "real.csv").stat().st_mode & 0o777 == 0o640
+    assert "is an input" in refusal(check_writable, tmp_path / "link.csv", [tmp_path / "real.csv"])
+    os.mkfifo(tmp_path / "pipe.csv")
+    assert "not an ordinary file" in refusal(write_tracks, family(), tmp_path / "pipe.csv")
+    assert "not an ordinary file" in refusal(read_tracks, tmp_path / "pipe.csv")
+
+
+def test_inputs_are_never_overwritten(tmp_path):
+    tifffile.imwrite(tmp_path / "mask000.tif", np.zeros(SHAPE, np.uint8))
+    assert "is an input" in refusal(write_tracks, family(), tmp_path / "mask000.tif", movie=tmp_path / "mask000.tif")
+    for movie in (tmp_path, tmp_path / "mask*.tif"):
+        assert "is an input" in refusal(check_writable, tmp_path / "mask000.tif", [movie])
+        assert "is an input" in refusal(check_output, tmp_path, "ctc", [movie])
+    (tmp_path / "tracks.csv").touch()
+    check_writable(tmp_path / "tracks.csv", [tmp_path])  # an earlier result beside the frames
+
+
+def test_only_a_folder_of_the_same_format_is_replaced(tmp_path):
+    write_tracks(family(), tmp_path / "a.ctc", movie=np.zeros(SHAPE))
+    write_tracks(Tracks(), tmp_path / "a.ctc")
+    assert sorted(os.listdir(tmp_path / "a.ctc")) == ["mask000.tif", "res_track.txt"]
+    (tmp_path / "a.ctc/thesis.doc").touch()
+    assert "thesis.doc" in refusal(write_tracks, family(), tmp_path / "a.ctc")
+
+
+def test_outputs_that_cannot_be_written(tmp_path, monkeypatch):
+    assert "does not exist" in refusal(check_output, tmp_path / "nowhere/a.csv")
+    assert "which format" in refusal(check_output, tmp_path / "a.doc")
+    assert "no format 'doc'" in refusal(check_output, tmp_path / "a.csv", "doc")
+    monkeypatch.setitem(sys.modules, "geff", None)
+    assert "napari-elliptrack[formats]" in refusal(check_output, tmp_path / "a.geff")
+
+
+def test_an_archive_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
+    monkeypatch.setattr(archives, "ALWAYS_ALLOWED", 2**20)
+    with zipfile.ZipFile(tmp_path / "a.elliptrack", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("run.json", b" " * 2**22)
+    assert "past the limit" in refusal(read_tracks, tmp_path / "a.elliptrack")

@@ -1,0 +1,128 @@
+"""Saved runs and settings files. The fixtures are of version 1, and must stay readable as they are."""
+
+import io
+import json
+import math
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from formats.examples import SHAPE, assert_same, family, refusal
+
+from napari_elliptrack import ElliptrackWarning, Settings
+from napari_elliptrack.constraints import Constraints, Spot
+from napari_elliptrack.formats.saved_run import SavedRun, open_saved_movie, read_run, write_run
+from napari_elliptrack.formats.settings_file import read_settings, write_settings
+from napari_elliptrack.movie.source import open_movie
+
+pytestmark = pytest.mark.filterwarnings("error")
+FIXTURES = Path(__file__).parent / "fixtures"
+SETTINGS = Settings(seed=2**62 + 1, size=2.5, engine="mht", channel=0, z="max")
+FIRST, SECOND = Spot(0, 19.25, 20.5, 6, 3.5, -1.4), Spot(1, 19.25, 23.625, 6, 3.5, 0.1)
+
+
+def example(movie_path):
+    return SavedRun(
+        family().replace(settings=SETTINGS, estimates={"noise": 1.5, "profile": [1.0, 0.5]}),
+        Constraints(pins=(FIRST, SECOND), bans=(SECOND._replace(t=9),), links=((FIRST, SECOND),)),
+        {"length": (2.0, math.inf)},
+        movie_path,
+        open_movie(np.ones(SHAPE)).fingerprint(),
+        np.eye(*SHAPE[1:], dtype=bool),
+        {"hidden": [9]},
+    )
+
+
+def assert_same_run(found, expected):
+    assert_same(found.tracks, expected.tracks)
+    assert (found.tracks.settings, found.tracks.estimates) == (SETTINGS, expected.tracks.estimates)
+    np.testing.assert_array_equal(found.mask, expected.mask)
+    assert replace(found, tracks=None, mask=None) == replace(expected, tracks=None, mask=None)
+    assert found.constraints.links[0][1].x == SECOND.x
+
+
+@pytest.fixture
+def saved(tmp_path):
+    (tmp_path / "day/movies").mkdir(parents=True)
+    np.save(tmp_path / "day/movies/m.npy", np.ones(SHAPE, np.uint8))
+    write_run(example(tmp_path / "day/movies/m.npy"), tmp_path / "day/a.elliptrack")
+    return tmp_path / "day/a.elliptrack"
+
+
+def rewrite(path, member, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, change(content) if name == member else content)
+
+
+def test_version_1():
+    assert_same_run(read_run(FIXTURES / "version1.elliptrack"), example(FIXTURES.resolve() / "movie.npy"))
+    assert read_settings(FIXTURES / "version1.toml") == read_settings(FIXTURES / "version1.elliptrack") == SETTINGS
+
+
+def test_a_run_moves_with_its_movie(saved, tmp_path):
+    saved.parent.rename(tmp_path / "moved")
+    run = read_run(tmp_path / "moved/a.elliptrack")
+    assert_same_run(run, example(tmp_path / "moved/movies/m.npy"))
+    assert open_saved_movie(run).shape == SHAPE
+
+
+def test_a_movie_that_changed_or_moved(saved):
+    movie = np.ones(SHAPE, np.uint8)
+    movie[5, 6, 7] = 2
+    np.save(saved.parent / "movies/m.npy", movie)
+    with pytest.warns(ElliptrackWarning, match="has changed"):
+        assert open_saved_movie(read_run(saved)) is not None
+    (saved.parent / "movies/m.npy").unlink()
+    with pytest.warns(ElliptrackWarning, match="without their movie"):
+        assert open_saved_movie(read_run(saved)) is None
+    np.save(saved.parent / "m.npy", np.ones(SHAPE, np.uint8))
+    assert open_saved_movie(read_run(saved)).path == saved.parent / "m.npy"
+
+
+def test_a_newer_version_is_refused(saved):
+    rewrite(saved, "run.json", lambda content: json.dumps(json.loads(content) | {"format_version": 2}))
+    assert "version 2, newer" in refusal(read_run, saved)
+
+
+def test_objects_are_never_unpickled(saved):
+    objects = io.BytesIO()
+    np.save(objects, np.array([{}] * 15))
+    rewrite(saved, "columns/2.npy", lambda _: objects.getvalue())
+    assert "an array of type object" in refusal(read_run, saved)
+
+
+@pytest.mark.parametrize("name", ["a.toml", "a.json"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_however_saved(tmp_path, name, encoding):
+    write_settings(SETTINGS, tmp_path / name)
+    (tmp_path / name).write_text((tmp_path / name).read_text(encoding="utf-8"), encoding=encoding, newline="\r")
+    assert read_settings(tmp_path / name) == SETTINGS
+
+
+def test_settings_typed_by_hand(tmp_path):
+    text = '# 5 µm beads\nEngine = "MHT"\nmax-gap\xa0= 1\nsize = "2.5"\nformat_version = "1"\n'
+    (tmp_path / "a.toml").write_text(text, encoding="cp1252")
+    assert read_settings(tmp_path / "a.toml") == Settings(engine="mht", max_gap=1, size=2.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sise = 2", "Did you mean 'size'"),
+        ("size = -2", "size cannot be -2"),
+        ("seed = 1\nsize = 2,5", "line 2"),
+        ('{"size": 2, "Size": 3}', "twice"),
+        ("format_version = 7", "newer"),
+        ("size = " + "[" * 5000, "not a settings file"),
+    ],
+    ids=range(6),
+)
+def test_bad_settings(tmp_path, text, message):
+    (tmp_path / "a.toml").write_text(text)
+    said = refusal(read_settings, tmp_path / "a.toml")
+    assert "a.toml" in said and message in said

@@ -1,0 +1,193 @@
+"""Tables as people and other programs save them."""
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from formats.examples import assert_same, family, refusal
+
+from napari_elliptrack import Calibration, ElliptrackWarning, Tracks, read_points, read_tracks, write_tracks
+
+pytestmark = pytest.mark.filterwarnings("error")
+TEXT = "track_id,t,y,x,note,count\n1,0,1.5,1234.5,µ,3\n1,1,2.25,3.125,b,4\n2,0,5.5,6.5,c,5\n"
+HEADER, *ROWS = TEXT.splitlines(keepends=True)
+EXPECTED = Tracks(
+    pd.DataFrame(
+        {"track_id": [1, 1, 2], "t": [0, 1, 0], "y": [1.5, 2.25, 5.5], "x": [1234.5, 3.125, 6.5]}
+        | {"note": list("µbc"), "count": [3, 4, 5]}
+    )
+)
+SAVED_AS = {
+    "mark": TEXT.encode("utf-8-sig"),
+    "utf-16": TEXT.replace(",", "\t").encode("utf-16"),
+    "utf-16 unmarked": TEXT.encode("utf-16-be"),
+    "code page": TEXT.encode("cp1252"),
+    "decimal commas": TEXT.replace(",", ";").replace(".", ","),
+    "decimal commas and tabs": TEXT.replace(",", "\t").replace(".", ","),
+    "quoted decimal commas": ('"' + TEXT.replace(",", '","').replace("\n", '"\n"')[:-1]).replace(".", ","),
+    "spaces": TEXT.replace(",", "   "),
+    "padded": TEXT.replace(",", ", "),
+    "header in words": " Track ID ,T,Y (px), X ,note,count\n" + "".join(ROWS),
+    "titles": "sep=,\nPositions x y t of cells\nExported,2024\n\n" + TEXT,
+    "units row": HEADER + ",frame,px,px,,\n" + "".join(ROWS),
+    "empty rows": "\n".join([HEADER, ROWS[0], "  \n,,,,,\n", *ROWS[1:], ",,,,,"]),
+    "windows": TEXT.replace("\n", "\r\n"),
+    "old mac": TEXT.replace("\n", "\r").rstrip(),
+    "trailing separator": TEXT.replace("\n", ",\n"),
+    "index": "," + HEADER + "".join(f"{i},{row}" for i, row in enumerate(ROWS)),
+    "unsorted": HEADER + "".join(ROWS[::-1]),
+}
+
+
+@pytest.fixture
+def file(tmp_path):
+    def save(content):
+        (tmp_path / "a.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / "a.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_the_same_table_however_saved(file, way):
+    found = read_tracks(file(SAVED_AS[way]))
+    assert_same(found, EXPECTED)
+    assert found.to_dataframe()["count"].dtype == np.int64
+
+
+def test_a_workbook_with_a_cover_and_a_title(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in [["Day 1"], [], HEADER.strip().split(","), [1, 0, 1.5, 1234.5, "µ", 3], []]:
+        sheet.append(row)
+    for row in ROWS[1:]:
+        sheet.append(row.strip().split(","))
+    book.save(tmp_path / "a.xlsx")
+    assert_same(read_tracks(tmp_path / "a.xlsx"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("Title\n\n" + TEXT + "\n1,1,9,9,d,6\n", "row 8: track 1 has a second point in frame 1, after row 5"),
+        (TEXT[:-7], "row 4: it has 4 cells where the header has 6"),
+        (TEXT.replace("2.25", "about 2"), "row 3: 'about 2' in the column 'y' is not a number"),
+        (TEXT.replace("2.25", "2,25"), "row 3: it has 7 cells"),
+        (TEXT.replace("2.25", ""), "row 3: y is empty"),
+        (TEXT.replace("2.25", "inf"), "row 3: y is empty or not finite"),
+        (TEXT.replace("1234.5", '"1,234.5"'), "row 2: '1,234.5'"),
+        (TEXT.replace(",", ";").replace("2.25", "2,25"), "row 3: '2,25'"),
+        ("track\tt\ty\tx\n1\t0\t5\t1,234\n1\t1\t6\t987\n", "row 2: '1,234'"),
+        (TEXT.replace(",b,", ',"b,'), "row 3: a quotation is not closed"),
+        (TEXT.replace("1,1,", "1,1.5,"), "row 3: the frame 1.5 is not a whole number"),
+        (TEXT.replace("1,1,", "1,-1,"), "row 3: the frame is before the first"),
+        (TEXT.replace("2,0,", "two,0,"), "row 4: 'two' in the column 'track_id'"),
+        (TEXT + "Total,1,9.25,1244.125,,12\n", "row 5: this is a summary"),
+        (TEXT.replace("count", "X"), "two columns 'x' that differ"),
+        (TEXT.replace(",x,", ",across,"), "no column for x among 'track_id, t, y, across"),
+        (TEXT.replace(",x,", ",x [furlong],"), "'furlong', which is unknown"),
+        ("track,time [s],y,x\n1,0,1,1\n1,1,1,1\n1,2.5,1,1\n1,2.9,1,1\n", "falls between frames"),
+        ("".join(ROWS), "no column for x"),
+        ("", "is empty"),
+    ],
+)
+def test_what_is_broken_is_named(file, content, message):
+    said = refusal(read_tracks, file(content))
+    assert "a.csv" in said and message in said
+
+
+def first_point(table):
+    return table[["t", "y", "x"]].iloc[0].tolist()
+
+
+def test_named_columns(file):
+    names = {"track_id": "cell no", "t": "Picture", "y": "down", "x": "across"}
+    found = read_tracks(file("Cell No,Picture,down,across,x\nb,1,2,3,9\na,1,4,5,9\n"), columns=names, first_frame=1)
+    table = found.to_dataframe()
+    assert (first_point(table), table["track_name"].tolist(), table["x_in_file"][0]) == ([0, 4, 5], ["a", "b"], 9)
+
+
+def test_trackmate_spots(file):
+    path = file(
+        "LABEL,ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,POSITION_Z,POSITION_T,FRAME,RADIUS,VISIBILITY\n"
+        "Label,Spot ID,Track ID,Quality,X,Y,Z,T,Frame,Radius,Visibility\n"
+        "Label,Spot ID,Track ID,Quality,X,Y,Z,T,Frame,R,Visibility\n"
+        ",,,(quality),(µm),(µm),(µm),(min),,(µm),\n"
+        "ID3,3,0,1,4.0,2.0,0.0,6.0,3,1.0,1\nID2,2,0,1,3.0,1.0,0.0,4.0,2,1.0,1\nID9,9,0,1,3,1,0,8,4,1,0\n".encode(
+            "cp1252"
+        )
+    )
+    with pytest.warns(ElliptrackWarning, match="hides 1 spot"):
+        found = read_tracks(path, pixel_size=0.5)
+    table = found.to_dataframe()
+    assert (first_point(table), table["semi_major"].tolist()) == ([2, 2, 6], [2, 2])
+    assert found.calibration == Calibration(0.5, 120) and "z" not in table
+
+
+def test_imaris(file):
+    path = file(
+        "\nPosition\n ==== \nPosition X,Position Y,Position Z,Unit,Category,Collection,Time,TrackID,ID,\n"
+        "5.25,3.25,0.5,um,Spot,Position,1,1000000000,0,\n6,4,0.5,um,Spot,Position,2,1000000000,1,\n"
+        "9,9,0.5,um,Spot,Position,2,,2,\n"
+    )
+    with pytest.warns(ElliptrackWarning, match="1 point with no track id, the first in row 7"):
+        found = read_tracks(path, pixel_size=0.5)
+    assert (len(found), first_point(found.to_dataframe())) == (2, [0, 6, 10])
+
+
+@pytest.mark.parametrize(
+    ("content", "point"),
+    [
+        (" \tTrajectory\tFrame\tx\ty\tz\tm0\n1\t1\t0\t4.5\t2.5\t0\t9\n", [0, 2, 4]),
+        ("Track n°,Slice n°,X,Y,Distance\r\n1,1,130,109,-1\r\n".encode("cp1252"), [0, 109, 130]),
+        ("frame,y,x,mass,frame,particle\n3,1.5,2.5,9,3,0.0\n", [3, 1.5, 2.5]),
+    ],
+    ids=["MosaicSuite", "Manual Tracking", "trackpy"],
+)
+def test_each_programs_frames_and_pixels(file, content, point):
+    assert first_point(read_tracks(file(content)).to_dataframe()) == point
+
+
+def test_thunderstorm_gives_points(file):
+    path = file('"id","frame","x [nm]","y [nm]","sigma [nm]","uncertainty [nm]"\n1,1.0,450.0,250.0,100,20\n')
+    points = read_points(path, pixel_size=0.1)
+    assert first_point(points) == pytest.approx([0, 2, 4])
+    assert points["semi_major"][0] == pytest.approx(1.1774, abs=1e-4)
+    with pytest.warns(ElliptrackWarning, match="a pixel is taken as 1 µm"):
+        points = read_points(path)
+    assert (first_point(points), points.attrs["calibration"]) == ([0, 0.25, 0.45], Calibration(1.0))
+    assert "no track ids" in refusal(read_tracks, path)
+
+
+def test_times_become_frames(file):
+    with pytest.warns(ElliptrackWarning, match="has times"):
+        found = read_tracks(file("track,time (ms),y,x\n1,0,1,1\n1,33.3,1,1\n1,66.7,1,1\n1,166.7,1,1\n"))
+    assert found.to_dataframe()["t"].tolist() == [0, 1, 2, 5]
+    assert found.calibration.frame_interval == pytest.approx(1 / 30, rel=1e-3)
+
+
+def test_a_points_layer_that_napari_saved(file):
+    assert first_point(read_points(file("index,axis-0,axis-1,axis-2\n0.0,2.0,3.5,4.5\n"))) == [2, 3.5, 4.5]
+
+
+def test_our_own_header(tmp_path):
+    write_tracks(family(), tmp_path / "a.csv")
+    table = pd.read_csv(tmp_path / "a.csv")
+    assert ",".join(table) == (
+        "track_id,t,y,x,semi_major,semi_minor,angle,intensity,visible,link_probability,"
+        "t_s,y_um,x_um,semi_major_um,semi_minor_um,parent_ids"
+    )
+    np.testing.assert_allclose(table[["t_s", "x_um"]], table[["t", "x"]] * [0.5, 0.16])
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.geff", "a.elliptrack"])
+def test_text_stays_text(tmp_path, name):
+    notes = ["=1+1", "+x", "-x", "@x", "'=x", 'a,"b"\n\nc', "<b>&", "../x"]
+    table = pd.DataFrame({"track_id": 1, "t": range(8), "y": -1.0, "x": 2.0, "=../head": notes})
+    write_tracks(Tracks(table), tmp_path / name)
+    assert read_tracks(tmp_path / name).to_dataframe()["=../head"].tolist() == notes
+    if name == "a.csv":
+        assert not pd.read_csv(tmp_path / name, header=None)[10].str.match("[=+@-]").any()
+    if name == "a.xlsx":
+        assert {cell.data_type for cell in openpyxl.load_workbook(tmp_path / name).active["K"]} == {"s"}
