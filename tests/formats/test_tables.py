@@ -160,6 +160,11 @@ def test_thunderstorm_gives_points(file):
     assert "no track ids" in refusal(read_tracks, path)
 
 
+def test_text_among_the_numbers_of_an_extra_column_is_pointed_out(file):
+    with pytest.warns(ElliptrackWarning, match="row 3: there is text among the numbers of 'count'"):
+        read_tracks(file(TEXT.replace(",b,4", ",b,#DIV/0!")))
+
+
 def test_times_become_frames(file):
     with pytest.warns(ElliptrackWarning, match="has times"):
         found = read_tracks(file("track,time (ms),y,x\n1,0,1,1\n1,33.3,1,1\n1,66.7,1,1\n1,166.7,1,1\n"))

@@ -1,6 +1,7 @@
 """napari's Open and Save, through the installed manifest."""
 
 import napari
+import npe2
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +25,7 @@ MOVIE = np.random.default_rng(0).integers(0, 255, (SHAPE[0], 2, *SHAPE[1:]), np.
 def current(viewer, monkeypatch):
     """napari knows only of viewers that have a window."""
     monkeypatch.setattr(napari, "current_viewer", lambda: viewer)
+    npe2.PluginManager.instance().discover()
 
 
 @pytest.fixture

@@ -74,7 +74,7 @@ def convert(
         from ..linkers.link import link as link_points
 
         points = contents if isinstance(contents, Detections) else Detections.of(contents)
-        contents = link_points(points.to_dataframe(), chosen).replace(calibration=contents.calibration)
+        contents = link_points(points.to_dataframe(), chosen)
     if isinstance(contents, Detections):
         if writer is not WRITERS["csv"]:
             raise ElliptrackError(f"{source} holds detections with no tracks: add --link, or write them as a .csv.")

@@ -54,6 +54,20 @@ class Cells:
         self.refuse_cell(column, is_text, f"is not a number. Write it like 1234{self.decimal}5, or remove the row")
         return numbers
 
+    def kept(self, column: int) -> pd.Series:
+        """A column that means nothing to us, as it stands."""
+        values = self.body[column]
+        if is_numeric_dtype(values):
+            return values
+        sample = values.dropna().iloc[:100]
+        if sum(bool(_NUMBER.fullmatch(str(cell).strip())) for cell in sample) > 0.6 * len(sample):
+            numbers, is_text = self.parsed(column)
+            if not is_text.any():
+                return numbers
+            name = one_line(self.names[column], 40)
+            notify(f"{self.origin.path}, row {is_text.idxmax()}: there is text among the numbers of {name!r}, so all are text.")
+        return values.map(unescaped)
+
     def refuse_cell(self, column: int, wrong: pd.Series, cause: str) -> None:
         if wrong.any():
             row = wrong.idxmax()

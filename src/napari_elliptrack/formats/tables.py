@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
 from ..errors import ElliptrackError
 from ..reading import notify, one_line
@@ -128,7 +127,7 @@ class _Table:
         if radius is None or (self.dialect is not TRACKMATE and "semi_major" in table):
             return
         if self.headings[radius].unit == self.headings[self.roles["x"]].unit:
-            radii = self.cells.parsed(radius)[0] * (_HALF_MAXIMUM if self.dialect is THUNDERSTORM else 1)
+            radii = self.cells.numbers(radius) * (_HALF_MAXIMUM if self.dialect is THUNDERSTORM else 1)
             for name, circle in (("semi_major", radii), ("semi_minor", radii), ("angle", 0.0)):
                 table[name] = table[name].fillna(circle) if name in table else circle
 
@@ -169,7 +168,7 @@ class _Table:
             key, unit = self.headings[column]
             role = next((role for role in LENGTHS if key in ALIASES[role]), None)
             if role and micrometres_per(unit):
-                numbers = self.cells.parsed(column)[0]
+                numbers = self.cells.numbers(column)
                 sizes[role] = positive(ratio(numbers, table[role]), micrometres_per(unit)) if role in table else None
                 if sizes[role] or not numbers.fillna(0).any():
                     self.unused.discard(column)
@@ -189,7 +188,7 @@ class _Table:
         for column in sorted(self.unused):
             key, unit = self.headings[column]
             if key in ("t", "time", "positiont") and seconds_per(unit):
-                times = self.cells.parsed(column)[0]
+                times = self.cells.numbers(column)
                 interval = ratio(times, table["t"]) or ratio(times - times.min(), table["t"] - table["t"].min())
                 if key == "t" and (interval or not times.any()):
                     self.unused.discard(column)
@@ -262,10 +261,10 @@ class _Table:
     def _add_unused(self, table: pd.DataFrame) -> None:
         taken, kept = {*ALIASES, *table}, {}
         for column in sorted(self.unused):
-            name, values = self.cells.names[column], self.cells.body[column]
+            name = self.cells.names[column]
             while name in taken:
                 name = f"{name}_in_file" if name in ALIASES else f"{name}_{column + 1}"
             taken.add(name)
-            kept[name] = values if is_numeric_dtype(values) else values.map(unescaped)
+            kept[name] = self.cells.kept(column)
         if kept:
             table[list(kept)] = pd.DataFrame(kept)
