@@ -98,7 +98,7 @@ def open_run(viewer, qtbot, path):
     viewer.open(path, plugin=PLUGIN)
     qtbot.waitUntil(lambda: sessions_of(viewer).current is not None)
     qtbot.waitUntil(lambda: any(isinstance(layer, TracksLayer) for layer in viewer.layers))
-    (layer,) = [layer for layer in viewer.layers if isinstance(layer, TracksLayer)]
+    (layer,) = [layer for layer in viewer.layers if isinstance(layer, TracksLayer) and layer.visible]
     return sessions_of(viewer).current, layer
 
 

@@ -65,7 +65,9 @@ class Cells:
             if not is_text.any():
                 return numbers
             name = one_line(self.names[column], 40)
-            notify(f"{self.origin.path}, row {is_text.idxmax()}: there is text among the numbers of {name!r}, so all are text.")
+            notify(
+                f"{self.origin.path}, row {is_text.idxmax()}: there is text among the numbers of {name!r}, so all are text."
+            )
         return values.map(unescaped)
 
     def refuse_cell(self, column: int, wrong: pd.Series, cause: str) -> None:

@@ -16,6 +16,7 @@ from ..formats.contents import Detections
 from ..formats.saved_run import SavedRun, open_saved_movie, read_run, write_run
 from ..movie.readers import reader_of
 from ..movie.source import Movie
+from ..reading import notify
 from ..settings import Settings
 from ..tracks import Calibration, Tracks
 from ..units import standard
@@ -59,6 +60,11 @@ def _placement(own: Calibration, has_z: bool) -> dict[str, Any]:
     """Calibrated as far as the movie on show is, so that points in pixels lie over it either way."""
     shown = standard(own)
     if movies := _movie_layers():
+        if movies[-1].ndim > 3 + has_z:
+            notify(
+                f"{movies[-1].name} has more axes than the points, and napari lays their time along the wrong "
+                "slider: split its channels or project it to see them together."
+            )
         movie = calibration_of_layer(movies[-1], Settings())
         pixel_size = movie.pixel_size and (shown.pixel_size or movie.pixel_size)
         shown = Calibration(pixel_size, movie.frame_interval, pixel_size and shown.z_spacing)
