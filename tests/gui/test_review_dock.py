@@ -183,6 +183,8 @@ def test_the_queue_takes_one_key_a_link(qtbot, viewer, session, dock, page, monk
     answer("s", 8, 10)
     qtbot.waitUntil(lambda: queue.spot is not None)
     assert ["%" in option.text() for option in queue.options[:2]] == [True, False]
+    assert list(queue.closeups.crops.frames) == [0, 1, 2, 3]
+    queue.closeups.grab()
     rival = Alternative(Spot(8, 40, 13, 3, 2, 0), 0.35)
     monkeypatch.setattr(session, "alternatives", lambda spot, reply: reply([rival]))
     answer("r", 2, 40)

@@ -59,13 +59,15 @@ def next_doubt(tracks: Tracks, skipped: Iterable[Spot], hidden: Iterable[int]) -
 
 
 def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = None) -> list[Choice]:
-    """The present link into a point, then the sampler's alternatives or, without them, the nearest points."""
+    """The present link into a point, then an engine's alternatives, then the nearest other points."""
     draft = Draft(tracks)
     row = draft.row(*at)
     present = int(draft.before[row])
     while present != NONE and not draft.visible[present]:
         present = int(draft.before[present])
-    offers = _from_sampler(draft, alternatives) if alternatives else _nearby(draft, row)
+    offers = _from_engine(draft, alternatives or [])
+    rated = {other for other, _ in offers}
+    offers += [offer for offer in _nearby(draft, row) if offer[0] not in rated]
     found = []
     if present != NONE:
         probability = float(draft.probability[row])
@@ -76,7 +78,7 @@ def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = 
     return [*found, *[choice for choice in others if choice.before is not None][: MOST_CHOICES - 2], starts[0]]
 
 
-def _from_sampler(draft: Draft, alternatives: list[Alternative]) -> list[tuple[int, Choice]]:
+def _from_engine(draft: Draft, alternatives: list[Alternative]) -> list[tuple[int, Choice]]:
     rows = draft.match(option.before for option in alternatives if option.before is not None)
     offers = []
     for before, probability in sorted(alternatives, key=lambda option: -option.probability):

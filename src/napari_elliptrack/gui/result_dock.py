@@ -7,7 +7,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.layers import Tracks as TracksLayer
 from qtpy.QtCore import QEvent, QSize, QTimer
-from qtpy.QtWidgets import QComboBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QComboBox, QDockWidget, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from ..errors import ElliptrackError
 from .session import Session
@@ -25,6 +25,9 @@ class Page(QWidget):
         super().__init__()
         self.session = session
         self.notice = Note()
+
+    def set_seen(self, seen: bool) -> None:
+        """The dock has come to the front, or is hidden or behind another."""
 
     def release(self) -> None:
         pass
@@ -54,6 +57,7 @@ class ResultDock(QWidget):
         self._layout.addWidget(self.hint)
         self._layout.addStretch()
         self.setMinimumWidth(_WIDTH)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # Layers come and go in the middle of a session's own work, so look only once that is over.
         self._soon = QTimer(self, singleShot=True, interval=0)
         self._soon.timeout.connect(self._refresh)
@@ -73,7 +77,13 @@ class ResultDock(QWidget):
                 each.disconnect(self._layers_changed)
             self._soon.blockSignals(True)
             self._show(None)
+        elif event.type() == QEvent.Type.ParentChange and isinstance(self.parent(), QDockWidget):
+            self.parent().visibilityChanged.connect(self._set_seen)
         return super().event(event)
+
+    def _set_seen(self, seen: bool) -> None:
+        if self.page is not None and not self.page.session.is_closed:
+            self.page.set_seen(seen)
 
     def _layers_changed(self) -> None:
         self._soon.start()

@@ -75,13 +75,8 @@ class MeasurePage(Page):
         for event in (self._layers.events.inserted, self._layers.events.removed, self._layers.events.renamed):
             event.disconnect(self._layers_changed)
 
-    def showEvent(self, event: Any) -> None:
+    def set_seen(self, seen: bool) -> None:
         self._settle.start()
-
-    def paintEvent(self, event: Any) -> None:
-        # Behind another dock's tab a page counts as shown, so only being painted says that it can be seen.
-        if self._stale and not (self._settle.isActive() or self.session.running):
-            self._settle.start()
 
     def _layers_changed(self, event: Any) -> None:
         if isinstance(getattr(event, "value", None), Image | None):

@@ -24,7 +24,7 @@ class Options(QWidget):
         self.channel_note = Note()
         self.pixel_size = _real(" µm", "unknown", "The width of a pixel. Set it to 0 for the layer's own.")
         self.frame_interval = _real(" s", "unknown", "The time between frames. Set it to 0 for the layer's own.")
-        self.min_length = _whole(1, 1, 100_000, " points", "Raise it to leave out short tracks.")
+        self.min_length = _whole(1, 1, 100_000, "", "Leave out tracks with fewer visible points.")
         self.max_lag = _whole(20, 2, 1000, " frames", "The longest lag of the MSD.")
         self.fit_lags = _whole(10, 2, MOST_FITTED_LAGS, " frames", "D and the exponent are fitted up to this lag.")
         self.run_threshold = _real("", "auto", "Raise it to count fewer steps as runs. Set it to 0 for auto.")
@@ -35,7 +35,7 @@ class Options(QWidget):
         form.setContentsMargins(0, 0, 0, 0)
         form.setVerticalSpacing(3)
         rows = {
-            "Pixel size": self.pixel_size, "Frame interval": self.frame_interval, "Shortest track": self.min_length,
+            "Pixel size": self.pixel_size, "Frame interval": self.frame_interval, "Least points": self.min_length,
             "Longest lag": self.max_lag, "Fit up to": self.fit_lags, "Run threshold": self.run_threshold,
             "Movie's tails": self.tail, "Movie's rate": self.fps,
         }  # fmt: skip

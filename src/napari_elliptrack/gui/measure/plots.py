@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from napari.components import ViewerModel
+from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from ...analysis.charts import KINDS, Chart, Series
 from ...analysis.columns import describe
@@ -19,6 +20,7 @@ from ..widgets import Note, Plot, row
 from ..widgets.plot import ACCENT
 
 _COLOURS = (ACCENT, "#f0701e", "#1fae7e")
+_LOG_TICKS = [[(np.log10(m * 10.0**e), f"{m * 10.0**e:g}") for e in range(-15, 16) for m in (1, 3)]]
 _NOT_MEASURES = ("track_id", "t", "time", "visible")
 _MOST_VERTICES = 30_000  # of faint lines; more take seconds to paint, and look the same
 
@@ -32,12 +34,13 @@ class Plots(QWidget):
         self.kind.addItems(list(KINDS))
         self.columns = [combo("The measure to plot, or the one along x."), combo("The measure along y.")]
         self.plot, self.note = Plot(viewer, 190), Note()
-        self._legend = self.plot.addLegend(offset=(8, 4), labelTextColor="#8a9099", verSpacing=-4)
+        self.plot.getPlotItem().layout.setContentsMargins(2, 2, 6, 6)
+        self._legend = QLabel(alignment=Qt.AlignmentFlag.AlignCenter, textFormat=Qt.TextFormat.RichText)
         self.job = Newest(self, self._prepare, self._draw, self.note.setText)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
         layout.setSpacing(4)
-        for widget in (self.kind, row(*self.columns), self.plot, self.note):
+        for widget in (self.kind, row(*self.columns), self.plot, self._legend, self.note):
             layout.addWidget(widget, int(widget is self.plot))
         self.kind.activated.connect(lambda: self._list_columns(keep=False))
         for box in self.columns:
@@ -78,18 +81,20 @@ class Plots(QWidget):
         plot.invertY(chart.map_like)
         for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
             plot.getAxis(side).enableAutoSIPrefix(False)
-            plot.getAxis(side).setStyle(maxTextLevel=0)
+            plot.getAxis(side).setTicks(_LOG_TICKS if chart.logarithmic else None)
             plot.setLabel(side, html.escape(text))
         for colour, series in zip(_COLOURS, chart.series, strict=False):
             if np.isfinite(series.y).any():
                 self._draw_series(series, QColor(colour))
+        keys = (f'<font color="{c}">■</font> {each.name}' for c, each in zip(_COLOURS, chart.series, strict=False))
+        self._legend.setText(" &nbsp; ".join(keys))
         self._legend.setVisible(len(chart.series) > 1)
         plot.enableAutoRange()
         if not any(np.nan_to_num(series.y).any() for series in chart.series):
             self.note.setText("These tracks have nothing to show here.")
 
     def _draw_series(self, series: Series, colour: QColor) -> None:
-        style, x, y, name, error = series
+        style, x, y, _, error = series
         look: dict[str, Any] = {"pen": pg.mkPen(colour, width=2), "connect": "finite", "antialias": len(x) < 1000}
         if style == "bars":
             look = {"stepMode": "center", "fillLevel": 0, "brush": colour, "pen": None}
@@ -102,6 +107,6 @@ class Plots(QWidget):
             kept = np.cumsum(np.isnan(x)) % stride == 0
             x, y = x[kept], y[kept]
             self.note.setText(f"One line in {stride} is drawn here. A saved plot has them all.")
-        self.plot.plot(x, y, name=name or None, **look)
+        self.plot.plot(x, y, **look)
         if error is not None:
             self.plot.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * np.nan_to_num(error), pen=pg.mkPen(colour)))

@@ -1,6 +1,6 @@
 """The Review dock: three ways to look for mistakes, above the tools that mend them."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from qtpy.QtWidgets import QTabWidget, QVBoxLayout
 
@@ -51,9 +51,11 @@ class ReviewPage(Page):
         self.tools.release()
         self.marks.remove()
 
-    def hideEvent(self, event: Any) -> None:
-        if not event.spontaneous():
-            self.tools.pick([])
+    def set_seen(self, seen: bool) -> None:
+        if not seen:  # its keys and marks must not act from behind another dock
+            self.queue.stop()
+            self.tools.set_resting(False)
+        self.tools.setEnabled(seen)
 
     def _show_count(self) -> None:
         total, hidden = len(self.survey.table), len(self.session.hidden)

@@ -25,7 +25,6 @@ class Learning(QWidget):
             "correction to your last. Check all of those frames first."
         )
         self.button, self.reason = button("Learn from my corrections", tooltip, self._learn), Note()
-        self.reason.setEnabled(False)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)

@@ -1,6 +1,6 @@
 """What Review draws on the canvas: labelled rings that show in every frame, and an ellipse with handles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from ..layers.slot import Slot
 from ..session import Session
 
 YELLOW, CYAN = "#ffe14d", "#4de1ff"
-_COMFORTABLE_RADIUS, _FARTHEST = 22, 220  # screen px
+RIVALS = (CYAN, "#ff7ad9", "#8cff66", "#ff9d4d")
+_COMFORTABLE_RADIUS, _FARTHEST, _BADGE = 30, 220, 11  # screen px
 
 
 class Mark(NamedTuple):
@@ -49,6 +50,17 @@ def look_at(session: Session, spot: Spot, others: Sequence[Spot] = (), *, closer
     session.viewer.scene.camera.zoom *= min(wanted, _FARTHEST / max(farthest, 1)) / now
 
 
+def _shapes(mark: Mark, index: int, pixel: float) -> Iterator[tuple[np.ndarray, str, str, str]]:
+    """A ring, a line to the linked spot, and a badge on a side of its own, since rivals often overlap."""
+    spot, label, colour, other = mark
+    yield corners_of(spot, 1.0), "ellipse", colour, ""
+    if other is not None and spot[1:3] != other[1:3]:
+        yield np.array([spot[1:3], other[1:3]]), "line", colour, ""
+    away = (spot.semi_major + 1 + _BADGE * pixel) * np.exp(2j * np.pi * (0.625 + 0.4 * index))
+    badge = Spot(spot.t, spot.y + away.imag, spot.x + away.real, _BADGE * pixel, _BADGE * pixel, 0)
+    yield corners_of(badge), "ellipse", colour, label
+
+
 class Marks(Slot):
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -58,20 +70,18 @@ class Marks(Slot):
         if self.layer not in self._viewer.layers:
             if not marks:
                 return
-            text = {"string": "{label}", "color": "white", "size": 13, "anchor": "upper_left"}
+            text = {"string": "{label}", "color": "white", "size": 13}
             options = {"name": "Review marks", "opacity": 1.0, "features": {"label": np.array([], str)}, "text": text}
-            self.fill(self._viewer, Shapes(ndim=2, **options))
-        self.align(self._session.placement)
+            self.fill(self._viewer, Shapes(ndim=2, **options, **self._session.placement.transform()))
         if self.layer.nshapes:
             self.layer.data = []
-        width = 2 / screen_pixels(self._session)
-        shapes = [(corners_of(mark.spot, 1.0), "ellipse", mark.colour, mark.label) for mark in marks]
-        for spot, _, colour, other in marks:
-            if other is not None and spot[1:3] != other[1:3]:
-                shapes.append((np.array([spot[1:3], other[1:3]]), "line", colour, ""))
-        if shapes:
+        if marks:
+            self.align(self._session.placement)
+            pixel = 1 / screen_pixels(self._session)
+            shapes = [shape for index, mark in enumerate(marks) for shape in _shapes(mark, index, pixel)]
             data, kinds, colours, labels = map(list, zip(*shapes, strict=True))
-            self.layer.add(data, shape_type=kinds, edge_color=colours, face_color="transparent", edge_width=width)
+            faces = ["#000000b0" if label else "transparent" for label in labels]
+            self.layer.add(data, shape_type=kinds, edge_color=colours, face_color=faces, edge_width=2 * pixel)
             self.layer.features = {"label": labels}
         self.layer.editable = False
 

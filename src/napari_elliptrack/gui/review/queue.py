@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qtpy.QtCore import QTimer, Signal
-from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap, QShortcut
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ...constraints import Spot
@@ -15,11 +15,14 @@ from ...editing.doubts import LONG_STEP, MOST_CHOICES, SURE, Choice, choices, ne
 from ...editing.edits import State
 from ...editing.places import locate, nearest
 from ...engine import Alternative
+from ...movie.source import Movie
+from ...tracks import Tracks
 from ..background import in_background
 from ..session import Session
 from ..widgets import Note, button, column, row, scrolling
+from .closeups import Closeups, Crops, crops_around
 from .editor import Editor
-from .marks import CYAN, YELLOW, Mark, Marks, look_at
+from .marks import RIVALS, YELLOW, Mark, Marks, look_at
 
 _INTRODUCTION = (
     f"Go through the links that are less than {SURE:.0%} sure, the least sure first. Links with no probability "
@@ -49,12 +52,14 @@ class Queue(QWidget):
         self.reject = button("Reject (R)", "Forbid the present link, and let the engine find another.", self._reject)
         self.skip = button("Skip (S)", "Leave this link as it is.", self._skip)
         self.flip = button("Flip frames (F)", "Show the frame before the link, or the one after it.", self._flip)
-        self._question = column(*self.options, row(self.accept, self.reject, self.skip), self.flip, self._source)
+        self.closeups = Closeups()
+        self._question = column(self.closeups, row(self.accept, self.reject, self.skip), *self.options, self._source)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(row(self.start, self.flip))
         layout.addWidget(scrolling(column(self.text, self._question)), 1)
-        layout.addWidget(self.start)
         self._question.hide()
+        self.flip.hide()
         # These hold in the whole window, so that they work from the canvas, but only while a question is on show.
         keyed = dict(zip("ARSF", (self.accept, self.reject, self.skip, self.flip), strict=True))
         for key, target in (keyed | {str(i + 1): option for i, option in enumerate(self.options)}).items():
@@ -78,6 +83,7 @@ class Queue(QWidget):
         self.text.setText(text)
         self.start.setText("Start")
         self._question.hide()
+        self.flip.hide()
         if self.active:
             self.active = False
             self.active_changed.emit(False)
@@ -101,6 +107,7 @@ class Queue(QWidget):
         self.active, self._skipped, self._zoomed = True, [], False
         self.start.setText("Stop")
         self.active_changed.emit(True)
+        self._session.select([])
         self._next()
 
     def _reject(self) -> None:
@@ -144,35 +151,51 @@ class Queue(QWidget):
         def list_choices(alternatives: list[Alternative]) -> None:
             self._patience.stop()
             self._turn += 1
-            tracks = self._session.tracks
-
-            def work() -> list[Choice]:
-                point = nearest(tracks.to_dataframe(), *spot[:3])
-                return choices(tracks, point[0], alternatives) if point else []
-
-            self._work(work, partial(self._show, spot))
+            work = partial(_question, self._session.tracks, self._session.movie, spot, alternatives)
+            self._work(work, self._show)
 
         self._answer = self._this_turn(list_choices)
         self._patience.start()
         self._session.alternatives(spot, self._answer)
 
-    def _show(self, spot: Spot, offered: list[Choice]) -> None:
-        if not (offered and offered[0].current):  # the engine has changed its mind meanwhile
+    def _show(self, question: "_Question | None") -> None:
+        if question is None:
             self._next()
             return
-        self.spot, self.choices = spot, offered
-        self.text.setText(f"Where does the yellow object in frame {spot.t} come from? ({self._left:,} to check)")
+        offered, marks, crops = question
+        self.spot = spot = marks[0].spot
+        self.choices = offered
+        self.text.setText(f"Where does the object marked ? in frame {spot.t} come from? {self._left:,} to check.")
         for index, option in enumerate(self.options):
             option.setVisible(index < len(offered))
             option.setText(f"{index + 1}   {_describe(offered[index], spot)}" if index < len(offered) else "")
+            swatch = QPixmap(10, 10)
+            swatch.fill(QColor(marks[index + 1].colour if index + 1 < len(marks) else "transparent"))
+            option.setIcon(QIcon(swatch))
         rated = any(choice.probability is not None for choice in offered[1:])
-        self._source.setText("" if rated else "The others are the nearest points. No engine has rated them.")
+        self._source.setText("" if rated else "No engine has rated the other choices.")
+        self.closeups.show_crops(crops, marks)
         self._question.show()
-        numbered = [(str(i + 1), choice.before) for i, choice in enumerate(offered) if choice.before is not None]
-        look_at(self._session, spot, [before for _, before in numbered], closer=not self._zoomed)
+        self.flip.show()
+        look_at(self._session, spot, [mark.spot for mark in marks], closer=not self._zoomed)
         self._zoomed = True
-        self._session.select([offered[0].track_id or 0])
-        self._marks.draw([Mark(spot, "", YELLOW), *(Mark(before, label, CYAN, spot) for label, before in numbered)])
+        self._marks.draw(marks)
+
+
+class _Question(NamedTuple):
+    choices: list[Choice]
+    marks: list[Mark]
+    crops: Crops | None
+
+
+def _question(tracks: Tracks, movie: Movie | None, spot: Spot, alternatives: list[Alternative]) -> _Question | None:
+    """None if the engine has meanwhile dropped the link."""
+    point = nearest(tracks.to_dataframe(), spot.t, spot.y, spot.x)
+    if point is None or not (offered := choices(tracks, point[0], alternatives))[0].current:
+        return None
+    rivals = [choice.before for choice in offered if choice.before is not None]
+    marks = [Mark(spot, "?", YELLOW), *(Mark(each, str(i + 1), RIVALS[i], spot) for i, each in enumerate(rivals))]
+    return _Question(offered, marks, movie and crops_around(movie, marks))
 
 
 def _describe(choice: Choice, spot: Spot) -> str:

@@ -69,10 +69,6 @@ class Tools(QWidget):
         self._viewer.mouse_drag_callbacks.remove(self._mouse)
         self._viewer.layers.selection.events.active.disconnect(self._share_keys)
 
-    def hideEvent(self, event: Any) -> None:
-        self.add.setChecked(False)
-        self.handles.close()
-
     def set_resting(self, resting: bool) -> None:
         """Leave the canvas to the queue of doubtful links. Undo and redo stay."""
         self.add.setChecked(False)
