@@ -58,8 +58,10 @@ def test_detections_stay_points_or_are_linked():
 
 
 @pytest.mark.parametrize("name", ["b.xml", "b.isbi.xml", "b.geff", "b.ctc", "b.trackpy.csv", "b.elliptrack"])
-def test_track_writes_and_score_reads_every_format(name, plain_engine, capsys):
+def test_track_writes_and_score_and_measure_read_every_format(name, plain_engine, capsys):
     np.save("m.npy", simulate(frames=6, height=48, width=48, objects=3, snr=10, seed=1)[0])
     assert run("track m.npy -q -o b.csv") == run(f"track m.npy -q -o {name}") == 0
     assert run(f"score b.csv {name} --json") == 0
     assert json.loads(capsys.readouterr().out)["jsc"] == 1
+    assert run(f"measure {name} -o measured") == 0
+    assert len(pd.read_csv("measured/tracks.csv")) == len(read_tracks("b.csv")) > 0

@@ -34,6 +34,19 @@ def test_a_full_disk_leaves_the_old_file(tmp_path, monkeypatch, name):
     assert contents(tmp_path) == before and os.listdir(tmp_path) == [name]
 
 
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "a.xml", "a.geff", "a.tif", "a.zip", "a.elliptrack"])
+def test_a_write_that_the_system_cuts_short_leaves_the_old_file(tmp_path, name):
+    resource = pytest.importorskip("resource")
+    write_tracks(Tracks(), tmp_path / name)
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (600, limits[1]))
+    try:
+        message = refusal(write_tracks, family(), tmp_path / name)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert "cannot be written" in message and contents(tmp_path) == before
+
+
 def test_a_process_that_dies_while_writing_leaves_the_old_file(tmp_path):
     (tmp_path / "a.csv").write_text("old")
     script = (

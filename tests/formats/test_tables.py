@@ -125,6 +125,16 @@ def test_trackmate_spots(file):
     assert found.calibration == Calibration(0.5, 120) and "z" not in table
 
 
+def test_trackmate_spots_that_split_need_their_edges(tmp_path):
+    header = "ID,TRACK_ID,QUALITY,POSITION_X,POSITION_Y,FRAME\n,,,(pixel),(pixel),\n"
+    (tmp_path / "a_spots.csv").write_text(header + "7,0,1,5,5,1\n8,0,1,9,5,1\n9,0,1,7,5,0\n")
+    assert "edges table" in refusal(read_tracks, tmp_path / "a_spots.csv")
+    assert len(read_points(tmp_path / "a_spots.csv")) == 3
+    (tmp_path / "a_edges.csv").write_text("TRACK_ID,SPOT_SOURCE_ID,SPOT_TARGET_ID\nTrack,From,To\n0,9,7\n0,9,8\n")
+    found = read_tracks(tmp_path / "a_spots.csv")
+    assert (found.graph, found.to_dataframe()["x"].tolist()) == ({1: [0], 2: [0]}, [7, 5, 9])
+
+
 def test_imaris(file):
     path = file(
         "\nPosition\n ==== \nPosition X,Position Y,Position Z,Unit,Category,Collection,Time,TrackID,ID,\n"
@@ -161,7 +171,7 @@ def test_thunderstorm_gives_points(file):
 
 
 def test_text_among_the_numbers_of_an_extra_column_is_pointed_out(file):
-    with pytest.warns(ElliptrackWarning, match="row 3: there is text among the numbers of 'count'"):
+    with pytest.warns(ElliptrackWarning, match="row 3: text among the numbers of 'count'"):
         read_tracks(file(TEXT.replace(",b,4", ",b,#DIV/0!")))
 
 

@@ -75,6 +75,8 @@ def convert(
 
         points = contents if isinstance(contents, Detections) else Detections.of(contents)
         contents = link_points(points.to_dataframe(), chosen)
+        if dropped := len(points.table) - len(contents.to_dataframe()):
+            notify(f"No track took {counted(dropped, 'point')}: min_length = 1 in --settings keeps them all.")
     if isinstance(contents, Detections):
         if writer is not WRITERS["csv"]:
             raise ElliptrackError(f"{source} holds detections with no tracks: add --link, or write them as a .csv.")

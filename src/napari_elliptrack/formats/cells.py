@@ -65,9 +65,7 @@ class Cells:
             if not is_text.any():
                 return numbers
             name = one_line(self.names[column], 40)
-            notify(
-                f"{self.origin.path}, row {is_text.idxmax()}: there is text among the numbers of {name!r}, so all are text."
-            )
+            notify(f"{self.origin.path}, row {is_text.idxmax()}: text among the numbers of {name!r} makes them text.")
         return values.map(unescaped)
 
     def refuse_cell(self, column: int, wrong: pd.Series, cause: str) -> None:
@@ -135,7 +133,8 @@ def _cells(
 ) -> Cells:
     if len(names) > MOST_COLUMNS or len(lines[header]) > LONGEST_HEADER:
         origin.refuse(header + 1, f"the header is past the limit of {MOST_COLUMNS:,} columns. Remove some.")
-    start, below_names = header + 1, []
+    start = header + 1
+    below_names: list[list[str]] = []
     while start < len(lines) and len(below_names) < 4:
         row = _split(lines[start], separator)
         if any(_NUMBER.fullmatch(cell) for cell in row) or (any(row) and len(row) < len(names) - names.count("")):

@@ -75,7 +75,7 @@ def _property_names(table: pd.DataFrame) -> dict[str, Any]:
     return names
 
 
-def _property(values: pd.Series) -> dict[str, Any]:
+def _property(values: pd.Series) -> Any:
     missing = values.isna().to_numpy()
     if not is_numeric_dtype(values):
         array = np.array(values.astype(object).where(~missing, "").tolist(), str)
@@ -117,7 +117,7 @@ def read(path: Path, options: Reading) -> Tracks | Detections:
         return tracks_from_edges(points, edges, calibration, origin, probable[0] if probable else None)
 
 
-def _column(stored: dict[str, Any]) -> pd.Series:
+def _column(stored: Any) -> pd.Series:
     values = pd.Series(stored["values"].tolist() if stored["values"].dtype.kind in "UTS" else stored["values"])
     return values if stored["missing"] is None else values.where(~stored["missing"].astype(bool))
 

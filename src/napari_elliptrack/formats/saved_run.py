@@ -49,7 +49,8 @@ def write_run(run: SavedRun, path: PathLike) -> None:
 
 
 def write(tracks: Tracks, path: Path, movie: Movie | None) -> None:
-    _write_archive(SavedRun(tracks, movie_path=movie and movie.path, fingerprint=movie and movie.fingerprint()), path)
+    run = SavedRun(tracks, movie_path=movie.path, fingerprint=movie.fingerprint()) if movie else SavedRun(tracks)
+    _write_archive(run, path)
 
 
 def read(path: Path, options: Reading) -> Tracks:

@@ -1,7 +1,9 @@
 """Tables out, as CSV, TSV or .xlsx, in which text stays text."""
 
+import io
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +68,17 @@ def _write_workbook(table: pd.DataFrame, path: Path) -> None:
         cell.data_type = "s"
         return cell
 
-    sheet.append([cell_of(str(name)) for name in table])
-    for row in table.astype(object).where(table.notna(), None).itertuples(index=False, name=None):
-        sheet.append([cell_of(value) for value in row])
-    book.save(path)
+    packed = io.BytesIO()
+    try:
+        sheet.append([cell_of(str(name)) for name in table])
+        for row in table.astype(object).where(table.notna(), None).itertuples(index=False, name=None):
+            sheet.append([cell_of(value) for value in row])
+        book.save(packed)
+    except Exception as error:
+        # openpyxl spools the sheet to disk, through lxml if it is there, which has its own error for a full one.
+        with suppress(Exception):
+            sheet.close()
+        if type(error).__name__ == "SerialisationError":
+            raise OSError(str(error)) from error
+        raise
+    path.write_bytes(packed.getvalue())

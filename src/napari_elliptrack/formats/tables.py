@@ -29,6 +29,7 @@ from .losses import counted
 from .own_table import PARENTS
 from .spreadsheet import unescaped
 from .table_dialects import IMARIS, PLAIN, THUNDERSTORM, TRACKMATE, dialect_of
+from .trackmate_edges import tracks_of_spots
 
 _NO_TRACK = ("none", "ø", "null", "n/a", "?")
 _TRUE = ("true", "1", "1.0", "yes", "wahr", "vrai", "verdadero")
@@ -80,13 +81,10 @@ class _Table:
         self._add_unused(table)
         if ids is None:
             return Detections(table[shown], calibration)
-        table = table.assign(track_id=ids)[shown]
-        if self.dialect not in (TRACKMATE, IMARIS):
-            return checked_tracks(table, graph, calibration, self.origin)
-        remedy = (
-            "If it splits or merges, this table does not say how: export TrackMate XML, or link anew (convert --link)."
-        )
-        return checked_tracks(table, graph, calibration, self.origin, remedy)
+        table = table.assign(track_id=ids)
+        if self.dialect is TRACKMATE:
+            return tracks_of_spots(table, shown, calibration, self.origin)
+        return checked_tracks(table, graph, calibration, self.origin)
 
     def _heading(self, column: int) -> Heading:
         """With the unit from a row below the header, if it has none of its own."""

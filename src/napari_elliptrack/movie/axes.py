@@ -113,7 +113,7 @@ def grey_frames(stack: Stack, settings: Settings, name: object) -> Any:
     def read_frame(t: int) -> np.ndarray:
         frame = np.asarray(data[tuple(t if axis == "T" else index[axis] for axis in axes)]).transpose(order)
         if "S" in kept:
-            frame = sum(frame[..., colour].astype(dtype) for colour in range(3)) / 3
+            frame = (frame[..., 0].astype(dtype) + frame[..., 1] + frame[..., 2]) / 3
         if "Z" in kept:
             frame = frame.mean(0, dtype) if settings.z == "mean" else np.fmax.reduce(frame, 0)
         return frame

@@ -89,6 +89,6 @@ def _stack_of_array(source: Any) -> Stack:
         source = np.asarray(frames)
     if not (hasattr(source, "shape") and hasattr(source, "dtype")):
         raise ElliptrackError(f"A {type(source).__name__} is not a movie: give a (t, y, x) array or a path.")
-    if np.ma.isMaskedArray(source):
+    if isinstance(source, np.ma.MaskedArray):
         source = source.astype(np.result_type(source.dtype, np.float32)).filled(np.nan)
     return Stack(source, axes_of_array(source))
