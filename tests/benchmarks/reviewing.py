@@ -42,7 +42,7 @@ def report(frames):
         QTest.qWait(1)
 
     def cut(i):
-        point = edits.Point(*session.table.loc[LENGTH * i + 50, ["track_id", "t"]])
+        point = edits.Point(i, int(session.table.query(f"track_id == {i}").t.median()))
         page.editor.apply("the cut", lambda state: edits.cut(state, point))
 
     wait()
@@ -62,6 +62,7 @@ def report(frames):
             began = np.array([time.thread_time(), time.process_time()])
             action(i)
             wait()
+            assert "no link" not in page.notice.text()
             times.append([time.thread_time(), time.process_time()] - began)
         gui, everything = np.transpose(times)
         print(f"  {name:<12} median {np.median(gui):.2f} s, worst {gui.max():.2f} s", end="; ")

@@ -7,6 +7,8 @@ from qtpy.QtCore import QPoint, Qt
 
 from napari_elliptrack.constraints import Spot
 from napari_elliptrack.engine import Alternative
+from napari_elliptrack.formats.saved_run import read_run, write_run
+from napari_elliptrack.gui.restore import restore_run
 from napari_elliptrack.gui.review import ReviewDock
 from napari_elliptrack.gui.review.marks import corners_of
 from napari_elliptrack.gui.sessions import sessions_of
@@ -219,6 +221,19 @@ def test_any_tracks_layer_two_movies_and_layers_renamed_or_removed(qtbot, viewer
     viewer.layers.clear()
     qtbot.waitUntil(lambda: dock.page is None)
     assert "no tracks yet" in dock.hint.text()
+
+
+def test_a_saved_run_brings_back_filters_colour_and_edits(qtbot, tmp_path, viewer, session, dock, page):
+    click(session, 4, 30, 9)
+    press(qtbot, page, page.tools.cut)
+    select(page.table.colour, "Length")
+    type_into(qtbot, add_filter(page, "Length").low, "5")
+    write_run(session.saved_run()(), tmp_path / "run.elliptrack")
+    restored = restore_run(viewer, read_run(tmp_path / "run.elliptrack"), None)
+    qtbot.waitUntil(lambda: dock.page.session is restored)
+    settle(qtbot, dock.page)
+    assert (listed(dock.page), dock.page.filters.shown["length"].low.text()) == ([1, 2, 4, 5], "5")
+    assert (dock.page.survey.colour_limits, restored.constraints) == ((4, 12), session.constraints)
 
 
 def test_closing_the_dock_leaves_nothing_behind_and_keeps_the_history(qtbot, viewer, session, dock, page):

@@ -32,7 +32,7 @@ def channel_brightness(table: pd.DataFrame, movie: Movie) -> pd.DataFrame:
     check_fit(table, movie)
     ellipses = outlines(table)
     ellipses[:, 2:4] = np.clip(ellipses[:, 2:4], 0.75, max(movie.shape[1:]))  # so that each holds a pixel's centre
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for index in range(len(movie.channels)):
         channel, values = movie.channel(index), np.full((2, len(table)), np.nan)
         for t, rows in table.groupby("t").indices.items():

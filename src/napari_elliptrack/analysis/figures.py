@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from .charts import Chart, Series
 FORMATS = ("png", "svg", "pdf")
 COLOURS = ("#0072b2", "#d55e00", "#009e73")  # distinct to the colour-blind
 # Labels stay editable text in SVG and PDF, a dollar in a unit is no formula, and long paths do not overflow.
-_STYLE = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "agg.path.chunksize": 10_000}
+_STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "text.parse_math": False, "agg.path.chunksize": 10_000}
 
 
 def check_format(name: str) -> None:

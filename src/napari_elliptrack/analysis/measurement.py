@@ -150,12 +150,11 @@ def measure(
 def calibrated(tracks: Any, movie: Any, pixel_size: float | None, frame_interval: float | None) -> tuple[Tracks, Any]:
     """Open the tracks and the movie, and give the tracks the best calibration there is."""
     typed = {"pixel_size": pixel_size, "frame_interval": frame_interval}
-    typed = {name: value for name, value in typed.items() if value is not None}
-    overrides = Settings(**typed)
+    overrides = Settings(**{name: value for name, value in typed.items() if value is not None})
     if isinstance(tracks, str | os.PathLike):
         from ..formats import read_tracks
 
-        tracks = read_tracks(tracks, **typed)
+        tracks = read_tracks(tracks, pixel_size=pixel_size, frame_interval=frame_interval)
     elif isinstance(tracks, pd.DataFrame):
         tracks = Tracks(tracks)
     elif not isinstance(tracks, Tracks):

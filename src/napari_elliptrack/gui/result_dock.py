@@ -6,13 +6,14 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.layers import Tracks as TracksLayer
-from qtpy.QtCore import QEvent, QSize, QTimer
-from qtpy.QtWidgets import QComboBox, QDockWidget, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QEvent, QSize
+from qtpy.QtWidgets import QDockWidget, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from ..errors import ElliptrackError
 from .session import Session
 from .sessions import sessions_of
-from .widgets import Note, row, spare_the_wheel
+from .widgets import Note, row
+from .widgets.makers import combo, delayed
 
 _WIDTH = 340
 _NOTHING = "There are no tracks yet. Run Plugins > Elliptrack > Track, or open or add any Tracks layer."
@@ -33,16 +34,6 @@ class Page(QWidget):
         pass
 
 
-def combo(tooltip: str) -> QComboBox:
-    """A list that takes the room there is, however long its entries."""
-    box = QComboBox(toolTip=tooltip)
-    box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-    box.setMaxVisibleItems(25)
-    spare_the_wheel(box)
-    return box
-
-
 class ResultDock(QWidget):
     def __init__(self, viewer: ViewerModel, make_page: Callable[[Session], Page]) -> None:
         super().__init__()
@@ -59,8 +50,7 @@ class ResultDock(QWidget):
         self.setMinimumWidth(_WIDTH)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         # Layers come and go in the middle of a session's own work, so look only once that is over.
-        self._soon = QTimer(self, singleShot=True, interval=0)
-        self._soon.timeout.connect(self._refresh)
+        self._soon = delayed(self, 0, self._refresh)
         events = self._sessions.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self._layers_changed)
@@ -77,8 +67,8 @@ class ResultDock(QWidget):
                 each.disconnect(self._layers_changed)
             self._soon.blockSignals(True)
             self._show(None)
-        elif event.type() == QEvent.Type.ParentChange and isinstance(self.parent(), QDockWidget):
-            self.parent().visibilityChanged.connect(self._set_seen)
+        elif event.type() == QEvent.Type.ParentChange and isinstance(frame := self.parent(), QDockWidget):
+            frame.visibilityChanged.connect(self._set_seen)
         return super().event(event)
 
     def _set_seen(self, seen: bool) -> None:

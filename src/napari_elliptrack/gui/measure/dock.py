@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from napari.layers import Image
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QTabWidget, QVBoxLayout
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QTabWidget
 
 from ...analysis.charts import summary_lines
 from ...analysis.measurement import Measures, measure
@@ -16,6 +16,7 @@ from ..result_dock import Page, ResultDock
 from ..session import Session
 from ..widgets import Note, column, scrolling
 from ..widgets.frame_view import FrameView
+from ..widgets.makers import box_of, delayed, stack
 from .channels import all_channels
 from .options import Options
 from .plots import Plots
@@ -46,15 +47,11 @@ class MeasurePage(Page):
             self.tabs.addTab(tab, title)
         self.saving = Saving(session, self.options, lambda: (self.measures, self.plots.chart))
         content = column(self.summary, self.tabs, self.options)
-        content.layout().setStretch(1, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for widget in (scrolling(content), self.notice, self.saving):
-            layout.addWidget(widget)
+        box_of(content).setStretch(1, 1)
+        stack(self, scrolling(content), self.notice, self.saving)
 
         self.job = Newest(self, self._prepare, self._show, self._failed)
-        self._settle = QTimer(self, singleShot=True, interval=_SETTLE_MS)
-        self._settle.timeout.connect(self._measure)
+        self._settle = delayed(self, _SETTLE_MS, self._measure)
         self.saving.said.connect(self.notice.setText)
         for signal in (session.tracks_changed, session.filters_changed, self.options.changed):
             signal.connect(self._outdated)

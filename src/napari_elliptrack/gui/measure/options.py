@@ -3,12 +3,13 @@
 from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QSpinBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 
 from ...analysis.columns import Units
 from ...analysis.measurement import MOST_FITTED_LAGS
 from ..session import Session
-from ..widgets import Note, column, fold, row, spare_the_wheel
+from ..widgets import Note, fold, row, spare_the_wheel
+from ..widgets.makers import stack, tipped
 
 
 class Options(QWidget):
@@ -17,8 +18,8 @@ class Options(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.remove_drift = QCheckBox("Remove drift", toolTip="Take out the motion that all the tracks share.")
-        self.selected_only = QCheckBox("Selection only", toolTip="Measure only the tracks selected in Review.")
+        self.remove_drift = tipped(QCheckBox("Remove drift"), "Take out the motion that all the tracks share.")
+        self.selected_only = tipped(QCheckBox("Selection only"), "Measure only the tracks selected in Review.")
         self.channels = QCheckBox("Brightness in every channel")
         self.channels.setToolTip("Read the grey values under each ellipse, in every image layer that lies under them.")
         self.channel_note = Note()
@@ -42,18 +43,14 @@ class Options(QWidget):
         for title, box in rows.items():
             form.addRow(title, box)
         self.more = fold("Units and options", more)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(
-            column(row(self.remove_drift, self.selected_only), self.channels, self.channel_note, self.more)
-        )
+        stack(self, row(self.remove_drift, self.selected_only), self.channels, self.channel_note, self.more)
 
         self._saved: dict[str, Any] = {
             name: getattr(self, name) for name in ("remove_drift", "min_length", "max_lag", "fit_lags", "run_threshold")
         }
         self._restore(session.view.get("measure"))
-        for box in (*self._saved.values(), self.selected_only, self.channels):
-            (box.toggled if isinstance(box, QCheckBox) else box.valueChanged).connect(self._edited)
+        for control in (*self._saved.values(), self.selected_only, self.channels):
+            (control.toggled if isinstance(control, QCheckBox) else control.valueChanged).connect(self._edited)
         self.pixel_size.valueChanged.connect(lambda value: self._calibrate(pixel_size=value or "auto"))
         self.frame_interval.valueChanged.connect(lambda value: self._calibrate(frame_interval=value or "auto"))
         session.settings_changed.connect(self._show_calibration)
@@ -98,12 +95,17 @@ class _Real(QDoubleSpinBox):
 
 
 def _real(suffix: str, at_zero: str, tooltip: str) -> QDoubleSpinBox:
-    box = _Real(decimals=7, maximum=1e6, singleStep=0.1, specialValueText=at_zero)
+    box = _Real()
+    box.setDecimals(7)
+    box.setMaximum(1e6)
+    box.setSingleStep(0.1)
+    box.setSpecialValueText(at_zero)
     return _dressed(box, suffix, tooltip)
 
 
 def _whole(value: int, least: int, most: int, suffix: str, tooltip: str) -> QSpinBox:
-    box = QSpinBox(minimum=least, maximum=most)
+    box = QSpinBox()
+    box.setRange(least, most)
     box.setValue(value)
     return _dressed(box, suffix, tooltip)
 

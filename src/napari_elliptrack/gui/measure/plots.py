@@ -9,14 +9,14 @@ import pyqtgraph as pg
 from napari.components import ViewerModel
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from ...analysis.charts import KINDS, Chart, Series
 from ...analysis.columns import describe
 from ...analysis.measurement import Measures
 from ..newest import Newest
-from ..result_dock import combo
 from ..widgets import Note, Plot, row
+from ..widgets.makers import combo, stack
 from ..widgets.plot import ACCENT
 
 _COLOURS = (ACCENT, "#f0701e", "#1fae7e")
@@ -35,13 +35,10 @@ class Plots(QWidget):
         self.columns = [combo("The measure to plot, or the one along x."), combo("The measure along y.")]
         self.plot, self.note = Plot(viewer, 190), Note()
         self.plot.getPlotItem().layout.setContentsMargins(2, 2, 6, 6)
-        self._legend = QLabel(alignment=Qt.AlignmentFlag.AlignCenter, textFormat=Qt.TextFormat.RichText)
+        self._legend = QLabel()
+        self._legend.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.job = Newest(self, self._prepare, self._draw, self.note.setText)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.setSpacing(4)
-        for widget in (self.kind, row(*self.columns), self.plot, self._legend, self.note):
-            layout.addWidget(widget, int(widget is self.plot))
+        stack(self, self.kind, row(*self.columns), self.plot, self._legend, self.note, grow=self.plot, margin=4)
         self.kind.activated.connect(lambda: self._list_columns(keep=False))
         for box in self.columns:
             box.activated.connect(self.job.request)

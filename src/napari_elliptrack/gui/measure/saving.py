@@ -4,9 +4,10 @@ import html
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from qtpy.QtCore import QTimer, Signal
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from ...analysis.charts import Chart
 from ...analysis.measurement import Measures
@@ -17,6 +18,7 @@ from ..background import in_background
 from ..inputs import path_of
 from ..session import Session
 from ..widgets import button, row
+from ..widgets.makers import stack
 from .channels import all_channels, images_under
 from .options import Options
 
@@ -34,11 +36,9 @@ class Saving(QWidget):
         self.plot = button("Save plot…", "As PNG, SVG or PDF, with its numbers in a CSV beside it.", self._save_plot)
         self.tables = button("Save all…", "Every table as CSV, and the main plots, in a folder.", self._save_all)
         self.movie = button("Save movie…", "The tracks over the movie, with tails and a scale bar.", self._save_movie)
-        self._ticker = QTimer(self, interval=200)
+        self._ticker = QTimer(self)
         self._ticker.timeout.connect(lambda: self.said.emit(f"Writing frame {self._frame}…"))
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(row(self.plot, self.tables, self.movie))
+        stack(self, row(self.plot, self.tables, self.movie))
 
     def enable(self, measured: bool, has_movie: bool) -> None:
         self.plot.setEnabled(measured)
@@ -85,7 +85,11 @@ class Saving(QWidget):
         if (movie := all_channels(session)) is None:
             return
         low, high = images_under(session)[0].contrast_limits
-        look = {"tail": self._options.tail.value(), "fps": self._options.fps.value(), "limits": (low, high)}
+        look: dict[str, Any] = {
+            "tail": self._options.tail.value(),
+            "fps": self._options.fps.value(),
+            "limits": (low, high),
+        }
         colours, inputs = session.colouring.colours, self._inputs()
 
         def progress(t: int) -> None:
@@ -101,7 +105,7 @@ class Saving(QWidget):
             return f"Saved {path.name}."
 
         self._cancel.clear()
-        self._ticker.start()
+        self._ticker.start(200)
         self.movie.setText("Cancel")
         in_background(self, write, self._movie_ended, self._movie_ended)
 

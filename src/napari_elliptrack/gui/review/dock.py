@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from qtpy.QtWidgets import QTabWidget, QVBoxLayout
+from qtpy.QtWidgets import QTabWidget
 
 from ..result_dock import Page, ResultDock
 from ..session import Session
 from ..widgets import Note
+from ..widgets.makers import stack
 from .editor import Editor
 from .filters import Filters
 from .learning import Learning
@@ -34,11 +35,7 @@ class ReviewPage(Page):
         self.count, self.tabs = Note(), QTabWidget()
         for title, tab in (("Table", self.table), ("Filters", self.filters), ("Doubtful links", self.queue)):
             self.tabs.addTab(tab, title)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for widget in (self.count, self.tabs, self.tools, self.learning, self.notice):
-            layout.addWidget(widget, int(widget is self.tabs))
+        stack(self, self.count, self.tabs, self.tools, self.learning, self.notice, grow=self.tabs)
         for signal in (self.editor.edited, self.editor.refused, self.learning.said):
             signal.connect(self.notice.setText)
         self.queue.active_changed.connect(self.tools.set_resting)

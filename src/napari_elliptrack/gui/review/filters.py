@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLabel, QLineEdit, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QLineEdit, QWidget
 
 from ...analysis.charts import binned
 from ...analysis.columns import describe
-from ..result_dock import combo
 from ..session import Session
 from ..widgets import Note, Plot, button, column, row, scrolling
+from ..widgets.makers import box_of, combo, stack
 from ..widgets.plot import ACCENT
 from .survey import MEASURES, Range, Survey
 
@@ -27,7 +27,7 @@ class Filter(QWidget):
         self._title = Note()
         self._title.setToolTip(describe(name).meaning)
         self.remove = button("Remove", "Show the tracks that this filter hides.", lambda: self.ranged.emit(name, None))
-        self.low, self.high = (QLineEdit(placeholderText="no limit") for _ in range(2))
+        self.low, self.high = QLineEdit(), QLineEdit()
         self._plot = Plot(session.viewer, 85)
         self._plot.setFixedHeight(85)
         self._plot.hideAxis("left")
@@ -36,12 +36,11 @@ class Filter(QWidget):
         self.region = pg.LinearRegionItem(brush=(240, 150, 30, 45), pen=pg.mkPen("#f0961e", width=3))
         self._plot.addItem(self.region, ignoreBounds=True)
         heading = row(self._title, self.remove)
-        heading.layout().setStretch(0, 1)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 4, 0, 4)
-        layout.addWidget(column(heading, self._plot, row(QLabel("from"), self.low, QLabel("to"), self.high)))
+        box_of(heading).setStretch(0, 1)
+        stack(self, column(heading, self._plot, row(QLabel("from"), self.low, QLabel("to"), self.high)))
         self.region.sigRegionChanged.connect(self._dragged)
         for box in (self.low, self.high):
+            box.setPlaceholderText("no limit")
             box.editingFinished.connect(self._typed)
 
     def show_values(self, values: np.ndarray, title: str) -> None:
@@ -99,10 +98,8 @@ class Filters(QWidget):
             self.add.addItem(describe(name).title, name)
         self._hint = Note("A filter hides the tracks outside a range. It never deletes them.")
         self._list = column(self._hint)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.addWidget(self.add)
-        layout.addWidget(scrolling(self._list), 1)
+        area = scrolling(self._list)
+        stack(self, self.add, area, grow=area, margin=4)
         self.add.activated.connect(self._added)
         self._survey.changed.connect(self._show_values)
         session.filters_changed.connect(self._show_filters)
@@ -127,7 +124,7 @@ class Filters(QWidget):
             if name not in self.shown:
                 self.shown[name] = made = Filter(self._session, name)
                 made.ranged.connect(self._set)
-                self._list.layout().insertWidget(0, made)
+                box_of(self._list).insertWidget(0, made)
                 made.show_values(self._survey.values(name), self._survey.units.label(name))
             self.shown[name].show_range(ends)
         self._hint.setVisible(not filters)

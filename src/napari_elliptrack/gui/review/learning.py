@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ...settings import Settings
 from ..background import in_background
 from ..session import Session
 from ..widgets import Note, button
 from ..widgets.frame_view import number
+from ..widgets.makers import stack
 
 _MARGIN = 2  # frames around the corrections, so that each has its context
 
@@ -25,11 +26,7 @@ class Learning(QWidget):
             "correction to your last. Check all of those frames first."
         )
         self.button, self.reason = button("Learn from my corrections", tooltip, self._learn), Note()
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addWidget(self.button)
-        layout.addWidget(self.reason)
+        stack(self, self.button, self.reason)
         for signal in (session.tracks_changed, session.settings_changed, session.started):
             signal.connect(self._show)
         self._show()

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Shapes
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from ...constraints import Spot
 from ..layers.slot import Slot
 from ..session import Session
+from ..widgets.makers import delayed
 
 YELLOW, CYAN = "#ffe14d", "#4de1ff"
 RIVALS = (CYAN, "#ff7ad9", "#8cff66", "#ff9d4d")
@@ -96,12 +97,11 @@ class Handles(QObject):
     closed = Signal()
 
     def __init__(self, session: Session, parent: QObject) -> None:
-        super().__init__(parent)
+        super().__init__(parent=parent)
         self._session, self._viewer, self.slot = session, session.viewer, Slot()
         self._t, self._corners = 0, np.empty(0)
         self._was_selected: list[Any] = []
-        self._released = QTimer(self, singleShot=True, interval=0)  # once napari has finished with the mouse
-        self._released.timeout.connect(self._report)
+        self._released = delayed(self, 0, self._report)  # once napari has finished with the mouse
 
     def open(self, spot: Spot) -> None:
         look_at(self._session, spot)

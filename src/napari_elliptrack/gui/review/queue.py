@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from qtpy.QtCore import QTimer, Signal
+from qtpy.QtCore import Signal
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPixmap, QShortcut
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ...constraints import Spot
 from ...editing import edits
@@ -20,6 +20,7 @@ from ...tracks import Tracks
 from ..background import in_background
 from ..session import Session
 from ..widgets import Note, button, column, row, scrolling
+from ..widgets.makers import delayed, stack
 from .closeups import Closeups, Crops, crops_around
 from .editor import Editor
 from .marks import RIVALS, YELLOW, Mark, Marks, look_at
@@ -54,10 +55,8 @@ class Queue(QWidget):
         self.flip = button("Flip frames (F)", "Show the frame before the link, or the one after it.", self._flip)
         self.closeups = Closeups()
         self._question = column(self.closeups, row(self.accept, self.reject, self.skip), *self.options, self._source)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.addWidget(row(self.start, self.flip))
-        layout.addWidget(scrolling(column(self.text, self._question)), 1)
+        area = scrolling(column(self.text, self._question))
+        stack(self, row(self.start, self.flip), area, grow=area, margin=4)
         self._question.hide()
         self.flip.hide()
         # These hold in the whole window, so that they work from the canvas, but only while a question is on show.
@@ -66,8 +65,7 @@ class Queue(QWidget):
             shortcut = QShortcut(QKeySequence(key), self._question)
             shortcut.setAutoRepeat(False)
             shortcut.activated.connect(target.click)
-        self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MS)
-        self._patience.timeout.connect(lambda: self._answer([]))
+        self._patience = delayed(self, _PATIENCE_MS, lambda: self._answer([]))
         self._answer: Callable[[list[Alternative]], None] = lambda alternatives: None
         self._editor.edited.connect(self._next)
         self._editor.refused.connect(self._next)
@@ -195,7 +193,7 @@ def _question(tracks: Tracks, movie: Movie | None, spot: Spot, alternatives: lis
         return None
     rivals = [choice.before for choice in offered if choice.before is not None]
     marks = [Mark(spot, "?", YELLOW), *(Mark(each, str(i + 1), RIVALS[i], spot) for i, each in enumerate(rivals))]
-    return _Question(offered, marks, movie and crops_around(movie, marks))
+    return _Question(offered, marks, None if movie is None else crops_around(movie, marks))
 
 
 def _describe(choice: Choice, spot: Spot) -> str:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from ...analysis.columns import Units
 from ...analysis.kinematics import track_measures
 from ...tracks import Tracks
 from ..newest import Newest
 from ..session import Session
+from ..widgets.makers import delayed
 
 MEASURES = (
     "length", "speed", "probability", "displacement", "brightness", "size", "straightness", "duration", "start", "gaps",
@@ -27,14 +28,13 @@ class Survey(QObject):
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
-        super().__init__(session)
+        super().__init__(parent=session)
         self._session = session
         self.table = pd.DataFrame(columns=MEASURES, dtype=float)  # indexed by track id
         self.colour_limits: Range | None = None
         self._measured: Tracks | None = None
         self._job = Newest(self, self._prepare, self._adopt, session.message.emit)
-        self._pace = QTimer(self, singleShot=True)
-        self._pace.timeout.connect(self._job.request)
+        self._pace = delayed(self, 0, self._job.request)
         session.tracks_changed.connect(self._tracks_changed)
         self._job.request()
 
@@ -73,8 +73,8 @@ class Survey(QObject):
         self.changed.emit()
 
     def _recolour(self, *, insist: bool = True) -> None:
-        values = self.values(self.colour) if self.colour else []
-        self.colour_limits = (min(values), max(values)) if len(values) else None
+        values = self.values(self.colour) if self.colour else np.empty(0)
+        self.colour_limits = (values.min(), values.max()) if len(values) else None
         self._session.colour_by(self.table[self.colour] if self.colour else None, None, COLORMAP, insist=insist)
 
     def _tracks_changed(self) -> None:

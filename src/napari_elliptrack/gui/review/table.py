@@ -1,13 +1,13 @@
 """The list of tracks, tied to the canvas's selection, and the choice of colour."""
 
 import numpy as np
-from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QCheckBox, QLabel, QWidget
 
 from ...analysis.columns import describe
-from ..result_dock import combo
 from ..session import Session
 from ..widgets import row
 from ..widgets.frame_view import FrameView, number
+from ..widgets.makers import box_of, combo, stack, tipped
 from .survey import MEASURES, Survey
 
 
@@ -17,7 +17,7 @@ class TrackTable(QWidget):
         self._session, self._survey = session, Survey.of(session)
         self.view = FrameView()
         self.view.rows.colours = lambda ids: session.colouring.colours(ids)
-        self.alone = QCheckBox("Selection alone", toolTip="Draw only the selected tracks, while there are any.")
+        self.alone = tipped(QCheckBox("Selection alone"), "Draw only the selected tracks, while there are any.")
         self.colour = combo("Colour each track by its number or by a measure. Tracks that lack the measure are grey.")
         self.colour.addItem("Track", None)
         for name in MEASURES:
@@ -25,13 +25,11 @@ class TrackTable(QWidget):
         self._low, self._scale, self._high = QLabel(), QLabel(), QLabel()
         self._scale.setFixedHeight(10)
         self._legend = row(self._low, self._scale, self._high)
-        self._legend.layout().setStretch(1, 1)
+        box_of(self._legend).setStretch(1, 1)
 
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 4, 4, 4)
-        layout.addWidget(self.view, 1)
-        layout.addWidget(row(QLabel("Colour by"), self.colour, self.alone))
-        layout.addWidget(self._legend)
+        stack(
+            self, self.view, row(QLabel("Colour by"), self.colour, self.alone), self._legend, grow=self.view, margin=4
+        )
 
         self.view.chosen.connect(self._rows_chosen)
         self.alone.toggled.connect(session.show_selection_alone)

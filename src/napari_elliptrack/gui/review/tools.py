@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QPushButton, QWidget
 
 from ...constraints import Spot
 from ...editing import edits
@@ -16,6 +16,7 @@ from ...editing.edits import Point, State
 from ...editing.places import locate, nearest
 from ..session import Session
 from ..widgets import Note, button, column, row
+from ..widgets.makers import stack, tipped
 from .editor import Editor
 from .marks import CYAN, YELLOW, Handles, Mark, Marks, screen_pixels
 
@@ -35,16 +36,14 @@ class Tools(QWidget):
         self.merge = self._tool("Merge", "The earlier of A and B runs into the later one's track.", edits.merge)
         self.delete_point = button("Delete point", "Remove A. No later run finds anything there.", self._delete_point)
         self.delete_track = button("Delete track", "Remove the selected tracks, for later runs too.", self._delete)
-        self.add = QPushButton("Add points", checkable=True, toolTip="While this is down, a click adds an ellipse.")
-        self.reshape = QPushButton("Move or reshape", checkable=True, toolTip="Put handles on point A.")
+        self.add = tipped(QPushButton("Add points"), "While this is down, a click adds an ellipse.")
+        self.reshape = tipped(QPushButton("Move or reshape"), "Put handles on point A.")
+        for mode in (self.add, self.reshape):
+            mode.setCheckable(True)
         self.undo, self.redo = button("Undo", "", self._editor.undo), button("Redo", "", self._editor.redo)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
         links = row(self.cut, self.join, self.split, self.merge)
         self._by_hand = column(self.hint, links, row(self.add, self.reshape), row(self.delete_point, self.delete_track))
-        layout.addWidget(self._by_hand)
-        layout.addWidget(row(self.undo, self.redo))
+        stack(self, self._by_hand, row(self.undo, self.redo))
         self._keys = [QShortcut(QKeySequence(keys), self) for keys in ("Ctrl+Z", "Ctrl+Shift+Z")]
         for shortcut, target in zip(self._keys, (self.undo, self.redo), strict=True):
             shortcut.activated.connect(target.click)

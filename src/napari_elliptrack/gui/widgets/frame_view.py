@@ -72,15 +72,17 @@ class FrameView(QTableView):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
         self.setMinimumHeight(110)
-        self.verticalHeader().hide()
-        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
-        header = self.horizontalHeader()
+        header, side, selection = self.horizontalHeader(), self.verticalHeader(), self.selectionModel()
+        assert header is not None and side is not None and selection is not None
+        self._header, self._selection = header, selection
+        side.hide()
+        side.setDefaultSectionSize(self.fontMetrics().height() + 6)
         header.setSectionsClickable(True)
         header.setHighlightSections(False)
         header.setSortIndicatorShown(True)
         header.setSortIndicator(0, Qt.SortOrder.AscendingOrder)
         header.sortIndicatorChanged.connect(self._sort)
-        self.selectionModel().selectionChanged.connect(self._selected)
+        self._selection.selectionChanged.connect(self._selected)
 
     def show_table(self, table: pd.DataFrame, units: Units) -> None:
         fresh = (list(table), units) != (self.rows.names, self.rows.units)
@@ -103,18 +105,18 @@ class FrameView(QTableView):
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(rows) else ():
             selection.select(self.rows.index(run[0], 0), self.rows.index(run[-1], len(self.rows.names) - 1))
         self._quiet = True
-        self.selectionModel().select(selection, QItemSelectionModel.SelectionFlag.ClearAndSelect)
+        self._selection.select(selection, QItemSelectionModel.SelectionFlag.ClearAndSelect)
         if len(rows):
-            first = self.rows.index(rows[0], max(0, self.columnAt(self.viewport().width() // 2)))
+            first = self.rows.index(rows[0], max(0, self.columnAt(self.width() // 2)))
             self.setAutoScroll(False)
-            self.selectionModel().setCurrentIndex(first, QItemSelectionModel.SelectionFlag.NoUpdate)
+            self._selection.setCurrentIndex(first, QItemSelectionModel.SelectionFlag.NoUpdate)
             self.setAutoScroll(True)
             if reveal:
                 self.scrollTo(first)
         self._quiet = False
 
     def _sort(self) -> None:
-        header, table = self.horizontalHeader(), self._table
+        header, table = self._header, self._table
         if 0 <= (column := header.sortIndicatorSection()) < table.shape[1]:
             ascending = header.sortIndicatorOrder() == Qt.SortOrder.AscendingOrder
             table = table.sort_values(table.columns[column], ascending=ascending, kind="stable")
@@ -122,8 +124,8 @@ class FrameView(QTableView):
         self.mark(self._marked, reveal=False)
 
     def _selected_rows(self) -> list[int]:
-        ranges = self.selectionModel().selection()
-        return sorted({row for each in ranges for row in range(each.top(), each.bottom() + 1)})
+        ranges = self._selection.selection()
+        return sorted({row for i in range(len(ranges)) for row in range(ranges[i].top(), ranges[i].bottom() + 1)})
 
     def _selected(self) -> None:
         if not self._quiet:
