@@ -5,6 +5,7 @@
 An action's time is the GUI thread's CPU time until its result is in the layers. The canvas is not repainted.
 """
 
+import gc
 import time
 
 import napari
@@ -78,3 +79,4 @@ def report(frames):
 if __name__ == "__main__":
     for frames in (100, 700):
         report(frames)
+        gc.collect()  # the closed viewer

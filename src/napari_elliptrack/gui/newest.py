@@ -18,7 +18,7 @@ class Newest(QObject):
         done: Callable[[Any], object],
         failed: Callable[[str], object],
     ) -> None:
-        super().__init__(parent=parent)
+        super().__init__(parent)  # type: ignore[arg-type]  # PyQt's stubs want a parent of the same class
         self._prepare, self._done, self._failed = prepare, done, failed
         self.busy = self.outdated = False
 

@@ -153,10 +153,13 @@ class Session(QObject):
             self.display.redraw()
         self.filters_changed.emit()
 
-    def select(self, track_ids: Iterable[int]) -> None:
-        if (selection := frozenset(map(int, track_ids))) != self.selection:
-            self.selection = selection
-            self.display.redraw(tails=self.selection_alone)
+    def select(self, track_ids: Iterable[int], *, go_to: tuple[int, float, float] | None = None) -> None:
+        before, frame, self.selection = self.selection, self.frame, frozenset(map(int, track_ids))
+        if go_to is not None:
+            self.go_to(*go_to)
+        if self.selection != before:
+            if self.selection_alone or self.frame == frame:  # a new frame has been drawn with the new selection
+                self.display.redraw(tails=self.selection_alone)
             self.selection_changed.emit()
 
     def show_selection_alone(self, alone: bool) -> None:

@@ -19,7 +19,7 @@ class Editor(QObject):
     refused = Signal(str)
 
     def __init__(self, session: Session) -> None:
-        super().__init__(parent=session)
+        super().__init__(session)  # type: ignore[arg-type]  # PyQt's stubs want a parent of the same class
         self._session = session
         self.history = History()
         self._waiting: deque[tuple[str, Change]] = deque()

@@ -97,7 +97,7 @@ class Handles(QObject):
     closed = Signal()
 
     def __init__(self, session: Session, parent: QObject) -> None:
-        super().__init__(parent=parent)
+        super().__init__(parent)  # type: ignore[arg-type]  # PyQt's stubs want a parent of the same class
         self._session, self._viewer, self.slot = session, session.viewer, Slot()
         self._t, self._corners = 0, np.empty(0)
         self._was_selected: list[Any] = []

@@ -28,7 +28,7 @@ class Survey(QObject):
     changed = Signal()
 
     def __init__(self, session: Session) -> None:
-        super().__init__(parent=session)
+        super().__init__(session)  # type: ignore[arg-type]  # PyQt's stubs want a parent of the same class
         self._session = session
         self.table = pd.DataFrame(columns=MEASURES, dtype=float)  # indexed by track id
         self.colour_limits: Range | None = None

@@ -61,8 +61,9 @@ class TrackTable(QWidget):
     def _rows_chosen(self, rows: list[int]) -> None:
         session = self._session
         ids = [int(self.view.value(each, "track_id")) for each in rows]
-        session.select(ids)
         points = session.table[session.table["track_id"].isin(ids)]
         if len(ids) == 1 and len(points):
             nearest = points.iloc[int(np.argmin(np.abs(points["t"] - session.frame)))]
-            session.go_to(int(nearest["t"]), nearest["y"], nearest["x"])
+            session.select(ids, go_to=(int(nearest["t"]), nearest["y"], nearest["x"]))
+        else:
+            session.select(ids)
