@@ -67,6 +67,12 @@ def test_the_errors_of_long_tracks_match_their_scatter_and_serve_a_lone_track():
     np.testing.assert_allclose(measure(tracks_of(places[:1])).summary[names], each[names][:1])
 
 
+def test_steady_motion_does_not_pass_for_a_precise_d():
+    summary = measure(tracks_of(walks(8, 3, 30, d=0.01) + np.arange(30)[:, None])).summary.iloc[0]
+    assert summary.alpha == pytest.approx(2, abs=0.1)
+    assert summary.D_error > 0.1 * summary.D
+
+
 @pytest.mark.parametrize("alpha", [0.6, 1.5])
 def test_the_exponent_of_fractional_brownian_motion_seen_with_error(alpha):
     t, rng = np.arange(1.0, 81), np.random.default_rng(4)

@@ -17,7 +17,7 @@ from .msd import Curves
 
 EXPONENTS = np.linspace(0.05, 2.2, 44)
 MOST_BLUR = 1 / 3  # a shutter that is always open lowers the intercept by this share of one frame's growth
-LEAST_TRACKS = 10  # for errors from the scatter between tracks; with fewer they come from the model
+LEAST_TRACKS = 10  # for errors from the scatter between tracks; with fewer, the model's are a floor
 FITTED = ["D", "D_error", "alpha", "alpha_error", "localisation_error", "intercept"]
 
 Variance = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -36,11 +36,12 @@ def fit_ensemble(curves: Curves) -> pd.Series:
     msd, pairs = curves.pooled()
 
     def variance(weights: np.ndarray, slope: np.ndarray, intercept: np.ndarray) -> np.ndarray:
-        if np.count_nonzero(curves.pairs.any(1)) >= LEAST_TRACKS:
-            return ((curves.influences() @ weights.T) ** 2).sum(0)
+        scatter, sizes = ((curves.influences() @ weights.T) ** 2).sum(0), curves.pairs.sum(1, float)
+        if sizes.sum() ** 2 >= LEAST_TRACKS * (sizes**2).sum():  # short tracks beside long ones hardly count
+            return scatter
         shares = weights * curves.pairs / np.maximum(pairs, 1)
         each = (np.repeat(values, len(shares)) for values in (slope, intercept))
-        return _brownian_variance(curves, shares, *each).sum(keepdims=True)
+        return np.maximum(scatter, _brownian_variance(curves, shares, *each).sum())
 
     return _fit(msd[None], pairs[None], curves.dimensions, variance).iloc[0]
 
@@ -110,10 +111,9 @@ def _brownian_variance(curves: Curves, weights: np.ndarray, slope: np.ndarray, i
     alike, opposite = 1 * (k == 0) + 1 * (k + m == n), 1 * (k + m == 0) + 1 * (k == n)
     ends, shared = alike - opposite, np.arange(3)
     terms = np.array([frames**2, 2 * frames * ends, ends**2], float)[:, None] * np.equal.outer(shared, alike + opposite)
-    # A fit that no walk, error and blur could give is replaced by the nearest one with the same first lag.
-    first = np.maximum(slope + intercept, 0) / curves.dimensions
-    step = np.clip(slope / curves.dimensions, 0, first / (1 - MOST_BLUR))
-    noise = (first - step) / 2
+    # No walk has a falling MSD, or a lower intercept than blur gives, though a fit may.
+    step = np.maximum(slope, 0) / curves.dimensions
+    noise = np.maximum((slope + intercept) / curves.dimensions - step, -MOST_BLUR * step) / 2
     # With gaps, each end that two displacements share makes them likelier to be seen together.
     possible = np.maximum(curves.span[:, None] - lags, 1)
     seen = np.sqrt(np.maximum(curves.pairs.sum(1), 1) / np.maximum(possible.sum(1, where=curves.pairs > 0), 1))

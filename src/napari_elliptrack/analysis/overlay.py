@@ -86,7 +86,7 @@ def _pictures(
     key = np.unique(ids, return_inverse=True)[1] * frames + times
     tail_starts = np.searchsorted(key, key - np.minimum(times, tail))
     inks, rows_of = (255 * colours(ids)[:, :3]).astype(int), table.groupby("t").indices
-    pen = max(1, round(max(height, width) * zoom / 900))
+    pen = max(2, round(max(height, width) * zoom / 900))
     for t in range(frames):
         progress(t)
         grey = (movie.read(slice(t, t + 1))[0].astype(np.float32) - limits[0]) / ((limits[1] - limits[0]) or 1)
