@@ -1,7 +1,7 @@
 """Frames as the detectors see them: without hot pixels and without a smooth background."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter, uniform_filter
+from scipy.ndimage import maximum_filter, uniform_filter, uniform_filter1d
 
 MAD_TO_SIGMA = 1.4826
 _RING = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], bool)
@@ -43,10 +43,18 @@ class Contrast:
             return np.where(valid, 0, np.nan).astype(np.float32)
         frame = np.where(valid, frame - frame[valid].mean(), 0).astype(np.float32)
         box = 2 * round(5 * width) + 1
-        mean = uniform_filter(uniform_filter(frame, box), box)
         if not valid.all():
-            mean /= np.maximum(uniform_filter(uniform_filter(valid.astype(np.float32), box), box), 1e-6)
-        return np.where(valid, frame - mean, np.float32(np.nan))
+            weight = uniform_filter(valid.astype(np.float32), 2 * box)
+            frame = np.where(valid, frame, uniform_filter(frame, 2 * box) / np.maximum(weight, 1e-3))
+        return np.where(valid, frame - _smooth_columns(_smooth_columns(frame, box).T, box).T, np.float32(np.nan))
+
+
+def _smooth_columns(image: np.ndarray, box: int) -> np.ndarray:
+    """Past the edges each column goes on in a straight line, so that uneven lighting leaves no bright rim."""
+    inside = np.vander(np.arange(min(box, len(image))), 2)
+    extend = (np.vander(np.arange(-box, 0), 2) @ np.linalg.pinv(inside)).astype(np.float32)
+    padded = np.vstack([extend @ image[: len(inside)], image, (extend @ image[::-1][: len(inside)])[::-1]])
+    return uniform_filter1d(uniform_filter1d(padded, box, axis=0), box, axis=0)[box:-box]
 
 
 def _lone_pixels(still: np.ndarray) -> np.ndarray:

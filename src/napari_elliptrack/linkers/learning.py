@@ -42,9 +42,10 @@ def learn(
     kind = "switching" if settings.motion == "auto" else settings.motion
     short, long = typical_steps(detections.take(rows), field.dimensions, settings.max_gap)
     detections = without_jolts(detections, 2 * short)
-    guess = guess_motion(short, long, field.dimensions)
-    motion = impose(guess, kind, settings)
     labels = np.full(len(rows), NONE)
+    spacing = _fit_population(detections.take(rows), labels, stretch, settings).density ** (-1 / field.dimensions)
+    guess = guess_motion(short, long, spacing, field.dimensions)
+    motion = impose(guess, kind, settings)
     quick = Settings(depth=2, max_gap=settings.max_gap, cluster_budget=1)
     for done in range(_ROUNDS):
         sample = detections.take(rows)
@@ -53,7 +54,7 @@ def learn(
         labels = (yield from relay(linking, partial(_overall, done))).labels
         labels[np.bincount(labels + 1)[labels + 1] < min(3, stretch.last_frame - stretch.first_frame + 1)] = NONE
         kinds = ("brownian", "directed", "switching") if done == _ROUNDS - 1 and settings.motion == "auto" else (kind,)
-        fits = {name: fit_motion(sample, labels, motion, population.density, name, settings) for name in kinds}
+        fits = {name: fit_motion(sample, labels, guess, population.density, name, settings) for name in kinds}
         kind = min(fits, key=lambda name: fits[name][1]) if (labels != NONE).sum() > _FIRST_GUESS_WEIGHT else kind
         motion = fits[kind][0]
         if not rated and settings.false_share == "auto":

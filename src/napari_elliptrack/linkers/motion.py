@@ -40,11 +40,15 @@ def nearest_steps(detections: Detections, dimensions: int, frames: int = 1) -> t
 
 def persists(detections: Detections, dimensions: int) -> bool:
     """Whether detections recur near their places in the next frame far more often than chance would have it."""
-    ambiguity = nearest_steps(detections, dimensions)[1]
-    ambiguity = ambiguity[np.isfinite(ambiguity)]
-    for chance in (0.01, 0.05, 0.2):
-        clear = int((ambiguity < chance).sum())
-        if clear > 1.5 * chance * len(ambiguity) and bdtrc(clear - 1, len(ambiguity), chance) < 1e-5:
+    # Close-packed peaks keep their distance, which looks like recurrence. Mirroring every other frame shows how much.
+    mirrored = detections.position.copy()
+    odd = detections.t % 2 == 1
+    mirrored[odd, 1] = mirrored[:, 1].max(initial=0) - mirrored[odd, 1]
+    ambiguity, control = (nearest_steps(d, dimensions)[1] for d in (detections, detections._replace(position=mirrored)))
+    count = int(np.isfinite(ambiguity).sum())
+    for limit in (0.01, 0.05, 0.2) if count else ():
+        clear, chance = int((ambiguity < limit).sum()), max(limit, (control < limit).sum() / count)
+        if clear > 1.5 * chance * count and bdtrc(clear - 1, count, chance) < 1e-5:
             return True
     return False
 
@@ -62,10 +66,11 @@ def typical_steps(detections: Detections, dimensions: int, max_gap: int) -> tupl
     return floor, floor
 
 
-def guess_motion(short: float, long: float, dimensions: int) -> Motion:
-    """Wide enough for both kinds of motion to show in the first tracks."""
+def guess_motion(short: float, long: float, spacing: float, dimensions: int) -> Motion:
+    """Wide enough for both kinds of motion to show in the first tracks, and rare long steps too if there is room."""
     speed = max(long, 3 * short)
-    return Motion(short, speed, speed / 5, short / 3, 0.2, 0.2, dimensions, 0.02, 2 * speed)
+    leap = float(np.clip(spacing / 8, 2 * speed, 10 * speed))
+    return Motion(short, speed, speed / 5, short / 3, 0.2, 0.2, dimensions, 0.02, leap)
 
 
 def impose(motion: Motion, kind: str, settings: Settings) -> Motion:
@@ -92,7 +97,7 @@ def fit_motion(
         return ((values - centre) ** 2).sum() - np.logaddexp(likelihoods, math.log(_WRONG_LINKS * density)).sum()
 
     bounds = [
-        np.log(_RATES[name]) if name in _RATES else (value - 3, value + 3)
+        np.log(_RATES[name]) if name in _RATES else (value - 4, value + 2.5)
         for name, value in zip(names, centre, strict=True)
     ]
     best = minimize(cost, centre, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 30})

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from .assignment import best_matching
+from ..matching import best_matching
 from .detections import NONE, Detections
 
 _CANDIDATES = 3

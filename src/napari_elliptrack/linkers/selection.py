@@ -16,7 +16,7 @@ Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 _TOLERANCE = 1e-6
 _BATCH = 200  # small clusters share a call to the solver, up to about this many hypotheses
 _PROMISING = (0.3, 1.5, 4.0)  # slack
-_LIMITS = {"mip_rel_gap": 0.0, "node_limit": 200, "time_limit": 10.0}
+_LIMITS = {"mip_rel_gap": 0.0, "node_limit": 200, "time_limit": 10.0, "presolve": False}
 
 
 class Selection(NamedTuple):

@@ -1,5 +1,6 @@
 """From frames to spots, with the odds that each is an object."""
 
+import math
 from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from .templates import PROFILES, Profile
 FOUND_FROM = ("polarity", "size", "noise", "moving_only", "elongation", "template_angles")
 _FRAMES_AT_ONCE = 4
 _BEYOND_NOISE = 7.0
+_TOO_FEW_TO_JUDGE = 500  # spots, as to whether they recur
 _STEADY = (0.05, 0.3)  # correlations of noise between frames: from as good as none to texture
 _FAINTEST_SHARE = 0.1  # of the typical brightness: anything fainter is a halo or texture
 
@@ -94,11 +96,15 @@ def auto_threshold(found: Found, false_share: float = 0.0) -> float:
     even = found.odds.threshold(1)
     lowered = min(found.odds.threshold_for_share(false_share), even)
     spots = found.spots[~found.hidden]
+    # Single photons sit at the centres of pixels, where they would recur exactly.
+    for axis in "yx":
+        spots[axis] += np.random.default_rng(ord(axis)).uniform(-0.5, 0.5, len(spots))
     for sure in (30.0, 3.0, 0.3):
-        some = spots[spots["score"] >= found.odds.threshold(sure)]
-        if persists(as_detections(some, found.odds)[0], 2):
+        if persists(as_detections(spots[spots["score"] >= found.odds.threshold(sure)], found.odds)[0], 2):
             return round(float(np.interp(found.scorer.steadiness, _STEADY, (lowered, even))), 2)
-    return _BEYOND_NOISE
+    highest = np.sort(spots["score"])[::-1]
+    too_many = len(highest) > _TOO_FEW_TO_JUDGE and highest[_TOO_FEW_TO_JUDGE] > _BEYOND_NOISE
+    return float(math.ceil(highest[0] + 0.5)) if too_many else _BEYOND_NOISE
 
 
 def as_detections(spots: np.ndarray, odds: PeakOdds) -> tuple[Detections, np.ndarray]:
