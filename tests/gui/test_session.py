@@ -82,6 +82,20 @@ def test_the_users_colour_tail_and_name_survive_an_update(viewer, session):
     assert session.display.outlines.layer.nshapes == 0  # the tracks start after the shown frame
 
 
+def test_ellipses_rest_while_hidden_or_in_a_volume_view(viewer, session):
+    ellipses = session.display.outlines.layer
+    viewer.dims.ndisplay = 3
+    session.go_to(4)
+    assert not ellipses.visible
+    viewer.dims.ndisplay = 2
+    assert (ellipses.visible, centres(ellipses)[0, 1]) == (True, pytest.approx(9))
+    ellipses.visible = False
+    session.go_to(6)
+    assert not ellipses.visible
+    ellipses.visible = True
+    assert centres(ellipses)[0, 1] == pytest.approx(11)
+
+
 def test_a_crowd_is_drawn_as_segments(viewer, session):
     session.set_tracks(straight_tracks(300, 3))
     assert isinstance(viewer.layers["movie ellipses"], Vectors)

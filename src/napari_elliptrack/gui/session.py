@@ -237,7 +237,9 @@ class Session(QObject):
         moves = [(getattr(events, name), self._source_moved) for name in TRANSFORM_EVENTS]
         contents = (events.data, events.properties, events.rebuild_graph) if self.is_foreign else ()
         changes = [(event, self._source_changed) for event in contents]
-        return [(self.viewer.dims.events.point, self._slider_moved), *moves, *changes]
+        dims = self.viewer.dims.events
+        turns = [(event, self.display.draw_outlines) for event in (dims.ndisplay, dims.order)]
+        return [(dims.point, self._slider_moved), *turns, *moves, *changes]
 
     def _source_changed(self) -> None:
         self._rereading.start()  # once its owner has set the data, the features and the graph

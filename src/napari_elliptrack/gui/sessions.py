@@ -1,12 +1,14 @@
 """The sessions of one viewer, and which of them the docks show."""
 
 import weakref
+from contextlib import suppress
 from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+from vispy.gloo import get_current_canvas
 
 from .session import Session
 
@@ -25,6 +27,14 @@ def sessions_of(viewer: ViewerModel) -> "Sessions":
     return _BY_VIEWER[viewer]
 
 
+def _claim_canvas() -> None:
+    """napari frees a removed layer's shaders in whichever OpenGL context is current. If that is Qt's own, as it is
+    after a repaint, Mesa crashes at a later draw."""
+    if (canvas := get_current_canvas()) is not None:
+        with suppress(RuntimeError):  # its window is gone
+            canvas.set_current()
+
+
 class Sessions(QObject):
     current_changed = Signal()
 
@@ -33,6 +43,7 @@ class Sessions(QObject):
         self._viewer = weakref.ref(viewer)
         self.all: list[Session] = []
         self.current: Session | None = None
+        viewer.layers.events.removing.connect(_claim_canvas)
         viewer.layers.events.removed.connect(self._layer_removed)
         application: Any = QCoreApplication.instance()
         if application is not None:

@@ -48,7 +48,7 @@ class Display:
     def prepare(self) -> None:
         """Add the ellipses' layer ahead of the first result, which would otherwise hold the GUI for two new layers."""
         if self.outlines.layer is None and self.outlines not in self._dismissed:
-            self.outlines.prepare(self._session.viewer, self._session.placement, crowded=False)
+            self._prepare_outlines()
 
     def settle(self) -> None:
         """After a run, draw the frames that were left out for speed, or take back a layer that was never used."""
@@ -82,12 +82,19 @@ class Display:
 
     def draw_outlines(self) -> None:
         session = self._session
-        if self.outlines in self._dismissed or (self.outlines.layer is None and self._shown.empty):
+        unused = self.outlines.layer is None and self._shown.empty
+        if unused or self.outlines in self._dismissed or session.source not in session.viewer.layers:
+            return
+        dims = session.viewer.dims
+        # In a volume or a side view one frame's ellipses have no place, and napari cannot add them.
+        edge_on = set(dims.displayed) != {dims.ndim - 2, dims.ndim - 1}
+        self.outlines.set_empty(edge_on)
+        if edge_on or not self._prepare_outlines().visible:
             return
         points = self._shown[self._shown["t"].to_numpy() == session.frame]
         ids = points["track_id"].to_numpy()
         colours, selected = session.colouring.colours(ids), np.isin(ids, list(session.selection))
-        self.outlines.draw(session.viewer, session.placement, points, colours, selected, crowded=self._crowded)
+        self.outlines.draw(points, colours, selected)
 
     def draw_tails(self) -> None:
         session = self._session
@@ -131,6 +138,18 @@ class Display:
     @property
     def _on_slider(self) -> bool:
         return follows_slider(self._session.placement)
+
+    def _prepare_outlines(self) -> Layer:
+        before = self.outlines.layer
+        self.outlines.prepare(self._session.viewer, self._session.placement, crowded=self._crowded)
+        if self.outlines.layer is not before:
+            self.outlines.layer.events.visible.connect(self._outlines_toggled)
+        return self.outlines.layer
+
+    def _outlines_toggled(self) -> None:
+        """Nothing is drawn in the layer while it is hidden."""
+        if not self._session.is_closed and self.outlines.layer is not None and self.outlines.layer.visible:
+            self.draw_outlines()
 
     def _tail_changed(self) -> None:
         if not self._session.is_closed:

@@ -25,21 +25,11 @@ def warm_up() -> None:
 
 
 class Outlines(Slot):
-    def draw(
-        self,
-        viewer: ViewerModel,
-        placement: Placement,
-        points: pd.DataFrame,
-        colours: np.ndarray,
-        selected: np.ndarray,
-        *,
-        crowded: bool,
-    ) -> None:
+    def draw(self, points: pd.DataFrame, colours: np.ndarray, selected: np.ndarray) -> None:
         """Draw some rows of the table. Selected ones are white, and those bridged across a dark frame are faint."""
-        self.prepare(viewer, placement, crowded=crowded)
         colours = np.where(selected[:, None], 1.0, colours)
         colours[~points["visible"].to_numpy(), 3] = _BRIDGED_OPACITY
-        if crowded:
+        if isinstance(self.layer, Vectors):
             self._draw_segments(points, colours)
         else:
             self._draw_shapes(points, colours, np.where(selected, 2 * _WIDTH, _WIDTH))

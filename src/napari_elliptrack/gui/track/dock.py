@@ -151,7 +151,8 @@ class TrackDock(QWidget):
 
     def _show_settings(self) -> None:
         session = self.session
-        self.form.setEnabled(session is not None)
+        for part in (self.form, self.explanation_fold):
+            part.setEnabled(session is not None)
         settings = session.settings if session else Settings()
         linking = session is not None and not isinstance(session.source, Image)
         estimates: dict[str, Any] = {}

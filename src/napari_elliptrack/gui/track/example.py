@@ -61,6 +61,8 @@ class ExampleButton(QPushButton):
         if not drawing:
             viewer.layers.events.removed.disconnect(self._layer_removed)
             self._drawing.clear(viewer)
+            if session.source in viewer.layers:
+                viewer.layers.selection.active = session.source
             return
         style = {"edge_color": "yellow", "face_color": "transparent", "edge_width": 0.5}
         layer = Shapes(ndim=2, name="draw round one object", **style, **session.placement.transform())

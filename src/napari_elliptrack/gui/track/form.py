@@ -11,12 +11,7 @@ from ..widgets import column, fold
 from .axes import AXIS_SETTINGS
 from .controls import control_for
 
-_TITLES = {
-    "Weights": "More weights",
-    "Thresholds": "More thresholds",
-    "Scope": "Frames and region",
-    "Movie": "Calibration",
-}
+_TITLES = {"Scope": "Frames and region", "Movie": "Calibration"}
 _FIRST = ("Weights", "Thresholds", "Method")
 _LAST = ("Scope", "Movie")
 
@@ -49,7 +44,9 @@ class SettingsForm(QWidget):
         self.folds = {}
         for group, folded in self._folded.items():
             rows = [*([extras[group]] if group in extras else []), *(self.controls[name] for name in folded)]
-            self.folds[group] = fold(_TITLES.get(group, group), column(*rows))
+            continued = any(control_of(name).basic and control_of(name).group == group for name in names)
+            title = f"More {group.lower()}" if continued else _TITLES.get(group, group)
+            self.folds[group] = fold(title, column(*rows))
             layout.addWidget(self.folds[group])
         for control in self.controls.values():
             control.edited.connect(self.edited)

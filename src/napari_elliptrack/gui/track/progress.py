@@ -43,7 +43,7 @@ class Progress(QWidget):
 
 def _summary(session: Session | None) -> str:
     if session is None:
-        return "Open a movie, or try File > Open Sample > Elliptrack."
+        return "Open a movie, or one from File > Open Sample."
     state, phase, points = session.runner.state, session.runner.status.phase, len(session.table)
     if state == "idle" and not points:
         return "Press Run. Nothing needs setting first."
