@@ -88,6 +88,7 @@ def test_ellipses_rest_while_hidden_or_in_a_volume_view(viewer, session):
     session.go_to(4)
     assert not ellipses.visible
     viewer.dims.ndisplay = 2
+    session.go_to(4)  # napari has moved the slider to where the camera looked
     assert (ellipses.visible, centres(ellipses)[0, 1]) == (True, pytest.approx(9))
     ellipses.visible = False
     session.go_to(6)

@@ -10,8 +10,7 @@ def open_demo(viewer: napari.Viewer) -> None:
     """Add a sample movie and the three docks, with Track in front."""
     movie, options, _ = vesicles()[0]
     viewer.add_image(movie, **options)
-    track = open_docks(viewer, "Track", "Review", "Measure")[0]
-    track.parent().raise_()
+    open_docks(viewer, "Track", "Review", "Measure")
 
 
 def show() -> None:

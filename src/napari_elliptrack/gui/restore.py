@@ -4,6 +4,7 @@ from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
+from qtpy.QtCore import QTimer
 
 from ..formats.saved_run import SavedRun
 from .convert import tracks_to_layer
@@ -26,7 +27,9 @@ def restore_run(viewer: ViewerModel, run: SavedRun, image: Image | None, name: s
 
 
 def open_docks(viewer: Any, *names: str) -> list[Any]:
-    """Open these docks as tabs, or find them if they are open. A viewer without a window has none."""
+    """Open these docks as tabs, with the first in front. A viewer without a window has none."""
     if not hasattr(viewer, "window"):
         return []
-    return [viewer.window.add_plugin_dock_widget("napari-elliptrack", name, tabify=True)[1] for name in names]
+    opened = [viewer.window.add_plugin_dock_widget("napari-elliptrack", name, tabify=True) for name in names]
+    QTimer.singleShot(0, opened[0][0].raise_)  # tabs can be raised only once they are laid out
+    return [widget for _, widget in opened]

@@ -33,9 +33,9 @@ class Slot:
         if self.layer is None:
             return
         if empty and self.layer.visible:
-            self.layer.visible, self._hidden_while_empty = False, True
+            self._hidden_while_empty, self.layer.visible = True, False
         elif not empty and self._hidden_while_empty:
-            self.layer.visible, self._hidden_while_empty = True, False
+            self._hidden_while_empty, self.layer.visible = False, True
 
     def align(self, placement: Placement) -> None:
         if self.layer is not None:
