@@ -1,0 +1,107 @@
+"""The decorators for compiled kernels, and a cache that notices when a kernel's callee changes."""
+
+import hashlib
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite.binding import Linkage
+from numba.core.compiler import Compiler
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything that lets sums vectorise, but not the assumption that no value is infinite or NaN.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_PACKAGE = Path(__file__).parent.parent
+_COMPILED_SOURCE = re.compile(rb"@(kernel|routine|inlined|intrinsic)|NamedTuple|np\.dtype")
+_CALLS_INTO = {"sampler": ("sampler", "energy"), "energy": ("sampler", "energy")}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    folder = _cache_folder(Path(function.__code__.co_filename).parent.name)
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        options = {"nogil": True, "cache": True, "pipeline_class": _SelfContained}
+        return cast(Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    Without reference counting, passing tuples of arrays costs no atomic operations.
+    """
+    return _internal(function)
+
+
+def inlined(function: Function) -> Function:
+    """A `routine` that is always merged into its caller, as the body of a hot loop must be."""
+    return _internal(function, forceinline=True)
+
+
+def _internal(function: Function, **options: bool) -> Function:
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+    if hasattr(dispatcher, "get_call_template"):
+        # Or each constant argument would compile a copy of its own.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: template([numba.types.unliteral(a) for a in args], kws)
+    return cast(Function, dispatcher)
+
+
+class _SelfContained(Compiler):
+    """Give a kernel's copies of its callees names of their own.
+
+    Under a shared name a call goes to whichever copy was loaded first. The copies are optimised apart and so round
+    differently, and a run that compiles would not give the tracks of one that loads from the cache.
+    """
+
+    def define_pipelines(self) -> Any:
+        state = self.state
+        library = state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+        library.enable_object_caching()
+        owner = hashlib.sha256(f"{state.func_id.modname} {library.name} {state.args}".encode()).hexdigest()[:12]
+        optimise = getattr(library, "_optimize_final_module", lambda: None)  # private: if it goes, only this is lost
+
+        def optimise_and_rename() -> None:
+            optimise()
+            for function in library._final_module.functions:
+                if function.linkage == Linkage.linkonce_odr and function.name.startswith("_ZN"):
+                    function.name = f"{function.name}.{owner}"
+
+        library._optimize_final_module = optimise_and_rename
+        return super().define_pipelines()
+
+
+@cache
+def _cache_folder(subpackage: str) -> str:
+    """numba checks only a kernel's own file, so the folder is named after every source that it may call."""
+    folders = ("compiled", *_CALLS_INTO.get(subpackage, (subpackage,)))
+    sources = [path for name in folders for path in (_PACKAGE / name).rglob("*.py")]
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for path in sorted(sources):
+        if _COMPILED_SOURCE.search(text := path.read_bytes()):
+            digest.update(text)
+    for root in _cache_roots():
+        folder = root / "napari-elliptrack" / digest.hexdigest()[:16]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return str(folder)
+    return tempfile.mkdtemp(prefix="napari-elliptrack-")
+
+
+def _cache_roots() -> list[Path]:
+    named = [os.environ.get(name) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA")]
+    home = os.path.expanduser("~/Library/Caches" if sys.platform == "darwin" else "~/.cache")
+    return [Path(root) for root in [*named, home] if root and os.path.isabs(root)]
