@@ -1,0 +1,72 @@
+"""The background on a grid of cells: a still texture that bleaches, plus a glow that may change in every frame.
+
+Each part is smoothed as much as best predicts a cell from its neighbours. Neither may be as fine as an object, so an
+object that stands still is not swallowed, and what it lost at first it regains once it is in the model.
+"""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from .filters import blur, gaussian_taps
+
+_STILL_WIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)  # in cells
+_GLOW_WIDTHS = (1.5, 2.2, 3.3, 5.0, 8.0)
+_TRIAL_FRAMES = 4
+_TINY = np.float32(1e-12)
+
+Each = Callable[..., Iterable[Any]]
+
+
+def fit_background(level: np.ndarray, weight: np.ndarray, each: Each = map, *, stiff: bool = False) -> np.ndarray:
+    """Smooth (t, y, x) cell means, with their inverse variances. `stiff` is for cells that still hold objects."""
+    total = weight.sum(axis=0)
+    flat_weight = weight.reshape(len(weight), -1)
+    offset = _weighted_means(level.reshape(len(level), -1), flat_weight)
+    level = level - offset[:, None, None]
+    still = np.einsum("tyx,tyx->yx", level, weight) / (total + _TINY)
+    width = _best_width([still], [total], _STILL_WIDTHS[2:] if stiff else _STILL_WIDTHS)
+    still = _smooth(still, total, width) if width else np.zeros_like(still)
+
+    def still_part(t: int) -> np.ndarray:
+        centred = still - (still * weight[t]).sum() / (weight[t].sum() + _TINY)
+        weighted = centred * weight[t]
+        prior = 25.0  # the texture's gain stays near 1 unless the frame says otherwise
+        return centred * np.float32(((weighted * level[t]).sum() + prior) / ((weighted * centred).sum() + prior))
+
+    trial = np.unique(np.linspace(0, len(level) - 1, _TRIAL_FRAMES).astype(int))
+    widths = _GLOW_WIDTHS[1:] if stiff else _GLOW_WIDTHS
+    glow = _best_width([level[t] - still_part(t) for t in trial], list(weight[trial]), widths)
+
+    def frame(t: int) -> np.ndarray:
+        fitted = still_part(t)
+        return offset[t] + (fitted + _smooth(level[t] - fitted, weight[t], glow) if glow else fitted)
+
+    return np.array(list(each(frame, range(len(level)))), np.float32)
+
+
+def _weighted_means(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return np.einsum("ti,ti->t", values, weight) / (weight.sum(axis=1) + _TINY)
+
+
+def _smooth(level: np.ndarray, weight: np.ndarray, width: float) -> np.ndarray:
+    """Twice, the second time on what the first left, so that the tops of hills are not cut off."""
+    total = blur(weight, width, mirror=False) + _TINY
+    first = blur(level * weight, width, mirror=False) / total
+    return first + blur((level - first) * weight, 1.4 * width, mirror=False) / (
+        blur(weight, 1.4 * width, mirror=False) + _TINY
+    )
+
+
+def _best_width(levels: list[np.ndarray], weights: list[np.ndarray], widths: Iterable[float]) -> float:
+    """The width that best predicts each cell when it is left out; 0 if none beats predicting nothing."""
+    errors = {0.0: sum(float((weight * level**2).sum()) for level, weight in zip(levels, weights, strict=True)) * 0.99}
+    for width in widths:
+        own = gaussian_taps(width)[0] ** 2
+        errors[width] = 0.0
+        for level, weight in zip(levels, weights, strict=True):
+            others = np.maximum(blur(weight, width, mirror=False) - own * weight, 1e-3 * own * weight) + _TINY
+            predicted = (blur(level * weight, width, mirror=False) - own * weight * level) / others
+            errors[width] += float((weight * (level - predicted) ** 2).sum())
+    return min(errors, key=errors.__getitem__)

@@ -1,0 +1,124 @@
+"""Image filters for the passes that touch every pixel. They are compiled and release the GIL."""
+
+import numpy as np
+
+from ..compiled import kernel
+from ..compiled.lanes import WIDTH, load, store
+
+
+def gaussian_taps(sigma: float) -> np.ndarray:
+    """The centre and one side of a Gaussian that sums to one."""
+    taps = np.exp(-0.5 * (np.arange(int(3.3 * sigma) + 2) / sigma) ** 2)
+    return (taps / (2 * taps.sum() - taps[0])).astype(np.float32)
+
+
+def blur(image: np.ndarray, sigma: float, *, mirror: bool = True) -> np.ndarray:
+    """Gaussian smoothing of a (y, x) image, which is mirrored at its edges or else zero beyond them."""
+    taps, (height, width) = gaussian_taps(sigma), image.shape
+    source = np.ascontiguousarray(image, np.float32)
+    if width < WIDTH:  # rows are read WIDTH at a time
+        wide = np.pad(source, ((0, 0), (0, WIDTH + len(taps))), "symmetric" if mirror else "constant")
+        return blur(wide, sigma, mirror=mirror)[:, :width].copy()
+    smooth, rows = np.empty_like(source), np.zeros(width + 2 * len(taps), np.float32)
+    _convolve(source, taps, _sources(height, len(taps), mirror), _sources(width, len(taps), mirror), rows, smooth)
+    return smooth
+
+
+def _sources(length: int, margin: int, mirror: bool) -> np.ndarray:
+    """For each place along a padded axis, the pixel that it repeats, or -1."""
+    place = np.arange(-margin, length + margin)
+    if not mirror:
+        return np.where((place < 0) | (place >= length), -1, place)
+    place %= 2 * length
+    return np.minimum(place, 2 * length - 1 - place)
+
+
+@kernel
+def _convolve(
+    image: np.ndarray, taps: np.ndarray, rows: np.ndarray, columns: np.ndarray, line: np.ndarray, out: np.ndarray
+) -> None:
+    (height, width), margin = image.shape, len(taps)
+    for y in range(height):
+        for start in range(0, width, WIDTH):
+            x = min(start, width - WIDTH)
+            above = load(image, (y, x)) * taps[0]
+            below = above * 0.0
+            for k in range(1, margin):
+                if rows[margin + y - k] >= 0:
+                    above += load(image, (rows[margin + y - k], x)) * taps[k]
+                if rows[margin + y + k] >= 0:
+                    below += load(image, (rows[margin + y + k], x)) * taps[k]
+            store(line, (margin + x,), above + below)
+        if columns[0] >= 0:
+            for k in range(margin):
+                line[k] = line[margin + columns[k]]
+                line[margin + width + k] = line[margin + columns[margin + width + k]]
+        for start in range(0, width, WIDTH):
+            x = min(start, width - WIDTH)
+            value = load(line, (margin + x,)) * taps[0]
+            for k in range(1, margin):
+                value += (load(line, (margin + x - k,)) + load(line, (margin + x + k,))) * taps[k]
+            store(out, (y, x), value)
+
+
+def cells_along(length: int, pitch: int) -> int:
+    return -(-length // pitch)
+
+
+def bin_weighted(image: np.ndarray, weight: np.ndarray, width: int, pitch: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sums of weight * image and of weight in square cells, over the first `width` columns."""
+    sums = np.zeros((2, cells_along(len(image), pitch), cells_along(width, pitch)), np.float32)
+    _bin(image, weight, pitch, np.zeros((2, width), np.float32), sums)
+    return sums[0], sums[1]
+
+
+@kernel
+def _bin(image: np.ndarray, weight: np.ndarray, pitch: int, lines: np.ndarray, sums: np.ndarray) -> None:
+    height, width = len(image), lines.shape[1]
+    for row in range(sums.shape[1]):
+        for y in range(row * pitch, min((row + 1) * pitch, height)):
+            for x in range(width):
+                lines[0, x] += weight[y, x] * image[y, x]
+                lines[1, x] += weight[y, x]
+        for which in range(2):
+            for column in range(sums.shape[2]):
+                value = np.float32(0)
+                for x in range(column * pitch, min((column + 1) * pitch, width)):
+                    value += lines[which, x]
+                    lines[which, x] = 0
+                sums[which, row, column] = value
+
+
+def spread_cells(cells: np.ndarray, pitch: int, shape: tuple[int, int]) -> np.ndarray:
+    """Interpolate values at the centres of square cells to every pixel."""
+    out = np.empty(shape, np.float32)
+    _interpolate(np.ascontiguousarray(cells, np.float32), pitch, np.empty((len(cells), shape[1]), np.float32), out)
+    return out
+
+
+@kernel
+def _interpolate(cells: np.ndarray, pitch: int, lines: np.ndarray, out: np.ndarray) -> None:
+    rows, columns = cells.shape
+    for x in range(out.shape[1]):
+        at = min(max((x + 0.5) / pitch - 0.5, 0.0), columns - 1.0)
+        left, right, share = int(at), min(int(at) + 1, columns - 1), np.float32(at - int(at))
+        for row in range(rows):
+            lines[row, x] = cells[row, left] + share * (cells[row, right] - cells[row, left])
+    for y in range(out.shape[0]):
+        at = min(max((y + 0.5) / pitch - 0.5, 0.0), rows - 1.0)
+        above, below, share = int(at), min(int(at) + 1, rows - 1), np.float32(at - int(at))
+        for x in range(out.shape[1]):
+            out[y, x] = lines[above, x] + share * (lines[below, x] - lines[above, x])
+
+
+def find_peaks(image: np.ndarray, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns of the local maxima above `least`."""
+    height, width = image.shape
+    rows, columns = np.divmod(np.flatnonzero(image > least), width)
+    for dy, dx in [(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)]:
+        other_rows, other_columns = rows + dy, columns + dx
+        outside = (other_rows < 0) | (other_rows == height) | (other_columns < 0) | (other_columns == width)
+        own, other = image[rows, columns], image[other_rows % height, other_columns % width]
+        keep = outside | (own > other if (dy, dx) > (0, 0) else own >= other)
+        rows, columns = rows[keep], columns[keep]
+    return rows, columns

@@ -1,0 +1,82 @@
+"""The camera's noise, as a line of variance against level, and its hot pixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+_LEVELS = 12
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class NoiseLine:
+    """variance = max(floor, intercept + slope * level)"""
+
+    intercept: float
+    slope: float
+    floor: float
+
+    def variance(self, level: np.ndarray | float) -> np.ndarray:
+        return np.maximum(self.intercept + self.slope * level, self.floor)
+
+
+def robust_sigma(values: np.ndarray) -> float:
+    return float(_MAD_TO_SIGMA * np.median(np.abs(values - np.median(values)))) if values.size else 0.0
+
+
+def fit_noise_line(frames: np.ndarray) -> NoiseLine:
+    """Fit the line to a few (t, y, x) frames, in which NaN is masked.
+
+    Each 3 x 3 patch gives a level and a second difference along both axes, which smooth objects hardly enter. Even
+    a flat movie gives the gain this way, through the skew of its shot noise.
+    """
+    level, detail = _patches(frames, 1) / 9, _patches(frames, -2) / 6
+    known = np.isfinite(level)
+    level, square = level[known], detail[known] ** 2
+    least = (1e-3 * float(np.nanmax(frames) - np.nanmin(frames))) ** 2 or 1.0
+    if len(level) < 10 * _LEVELS:
+        variance = max(float(square.mean()) if len(square) else 0.0, least)
+        return NoiseLine(variance, 0.0, variance)
+    # Nudged off the values themselves, so that rounding cannot move a whole grey level between groups.
+    edges = np.quantile(level, [*np.linspace(0, 1, _LEVELS - 2)[1:-1], 0.96, 0.99]) + 1e-2 * least**0.5
+    group = np.searchsorted(edges.astype(level.dtype), level)
+    count = np.bincount(group, minlength=_LEVELS)
+    mean_level, variance = (np.bincount(group, v, _LEVELS) / np.maximum(count, 1) for v in (level, square))
+    for _ in range(2):
+        variance = np.bincount(group, np.minimum(square, 16 * variance[group]), _LEVELS) / np.maximum(count, 1)
+    used = count >= 10
+    mean_level, variance, count = mean_level[used], np.maximum(variance[used], least), count[used]
+    typical = float(np.average(variance, weights=count))
+    floor = max(float(variance.min()), 0.1 * typical)
+    if len(count) < 3:
+        return NoiseLine(typical, 0.0, typical)
+    slope, intercept = np.polyfit(mean_level, variance, 1, w=np.sqrt(count) / np.maximum(variance, floor))
+    return NoiseLine(float(intercept), float(slope), floor) if slope > 0 else NoiseLine(typical, 0.0, typical)
+
+
+def _patches(frames: np.ndarray, centre: float) -> np.ndarray:
+    """Weigh each 3 x 3 patch by (1, centre, 1) along both axes."""
+    height, width = (3 * (length // 3) for length in frames.shape[1:])
+    rows = frames[:, 0:height:3, :width] + centre * frames[:, 1:height:3, :width] + frames[:, 2:height:3, :width]
+    return rows[..., 0::3] + centre * rows[..., 1::3] + rows[..., 2::3]
+
+
+def find_hot_pixels(mean: np.ndarray, error: np.ndarray) -> np.ndarray:
+    """Pixels of the mean frame, whose standard error is given, that stand out more sharply than optics allow."""
+    padded = np.pad(mean, 2, "reflect")
+    height, width = mean.shape
+
+    def ring(reach: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        offsets = [(dy, dx) for dy in (-reach, 0, reach) for dx in (-reach, 0, reach) if dy or dx]
+        return np.array([padded[rows + 2 + dy, columns + 2 + dx] for dy, dx in offsets])
+
+    sides = padded[1:-3, 2:-2] + padded[3:-1, 2:-2] + padded[2:-2, 1:-3] + padded[2:-2, 3:-1]
+    sharpness = (mean - sides / 4) / error
+    error = error * max(1.0, 0.8 * float(np.quantile(np.abs(sharpness[::2, ::2]), 0.95)) / 2)  # a fixed pattern
+    rows, columns = np.nonzero(np.abs(mean - sides / 4) > 6 * error)
+    far = np.median(ring(2, rows, columns), axis=0)
+    excess = mean[rows, columns] - far
+    shoulder = np.sort((ring(1, rows, columns) - far) * np.sign(excess), axis=0)[-3]
+    hot = np.zeros((height, width), bool)
+    hot[rows, columns] = (np.abs(excess) > 6 * error[rows, columns]) & (shoulder < 0.25 * np.abs(excess))
+    return hot
