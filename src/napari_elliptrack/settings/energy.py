@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .fields import Auto, NonNegative, Section, Weight, setting
+from .fields import Auto, NonNegative, Section, Share, Weight, setting
 
 SAMPLER = ("sampler",)
 
@@ -30,6 +30,14 @@ class Energy(Section):
         engines=SAMPLER,
         basic=True,
         slider=(0, 50),
+    )
+    max_overlap: Share | Auto = setting(
+        "auto",
+        "Most overlap",
+        "The share of its area that an ellipse may have in another. Raise it to let them cross.",
+        "Thresholds",
+        engines=SAMPLER,
+        slider=(0, 1),
     )
     split_cost: NonNegative | Auto = setting(
         "auto", "Split cost", "Raise it for fewer splits.", "Thresholds", engines=SAMPLER, slider=(0, 50)

@@ -1,0 +1,209 @@
+"""From what was learned and what the user chose, to the terms that the kernels read."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from typing import Any, TypeVar, get_type_hints
+
+import numpy as np
+
+from ..settings import Settings
+from .appearance import FREEDOM, STUDENT_COST, Appearance
+from .exclusion import Exclusion
+from .likelihood import Pixels
+from .model import Model, Rules, Weights
+from .motion import REST, RUN, TURN, Motion
+from .parameters import Flow, Looks, Parameters, Rates, Shape, Steps
+from .persistence import Persistence
+from .points import FORBIDDEN
+
+TERMS = ("data", "motion", "persistence", "exclusion", "appearance")
+_TABLE_ROWS = 2048
+_LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
+
+Term = TypeVar("Term")
+_hints = cache(get_type_hints)
+
+
+def typed(kind: type[Term], **values: Any) -> Term:
+    """Build a named tuple with exactly its annotated types: an int for a float would compile the kernels again."""
+    hints = _hints(kind)
+    return kind(**{name: _as(hints[name], value) for name, value in values.items()})
+
+
+def _as(hint: Any, value: Any) -> Any:
+    if hint in (int, float):
+        return hint(value)
+    return tuple(map(float, value)) if getattr(hint, "__origin__", None) is tuple else value
+
+
+def weights_of(settings: Settings) -> dict[str, float]:
+    chosen = {term: getattr(settings, f"{term}_weight") for term in TERMS}
+    return {term: 1.0 if weight == "auto" else weight for term, weight in chosen.items()}
+
+
+def obeying(learned: Parameters, settings: Settings, unit: float) -> Parameters:
+    """The learned parameters, with those that the user gave in their place. `unit` is in grey levels."""
+    brightness, radius, elongation = learned.looks.mean
+    looks, steps, rates = learned.looks, learned.steps, learned.rates
+    if settings.brightness != "auto":
+        brightness = math.log(settings.brightness / unit)
+    if settings.size != "auto":
+        radius, looks = math.log(settings.size / mean_stretch(learned.shape) ** 0.5), replace(looks, largest=0.0)
+    if settings.step != "auto":
+        steps = steps.with_step(settings.step)
+    if settings.speed != "auto":
+        steps = steps.with_speed(settings.speed)
+    if settings.motion != "auto":
+        steps = steps.of_kind(settings.motion)
+    if settings.lifetime != "auto":
+        rates = replace(rates, lifetime=settings.lifetime, births=rates.density / settings.lifetime)
+    if settings.split_cost != "auto":
+        rates = replace(rates, splits=math.exp(-min(settings.split_cost, 600)))
+    if settings.merge_cost != "auto":
+        rates = replace(rates, merges=math.exp(-min(settings.merge_cost, 600)))
+    return replace(learned, looks=replace(looks, mean=(brightness, radius, elongation)), steps=steps, rates=rates)
+
+
+def mean_stretch(shape: Shape) -> float:
+    """A comet's half length over the length of its head."""
+    return (1 + shape.tail) / 2
+
+
+def assemble_pixels(shape: Shape, residual: np.ndarray, precision: np.ndarray, exposure: np.ndarray) -> Pixels:
+    return typed(Pixels, residual=residual, precision=precision, exposure=exposure, **vars(shape))
+
+
+def assemble(parameters: Parameters, settings: Settings, pixels: Pixels, flow: Flow, rules: Rules) -> Model:
+    weights = weights_of(settings)
+    motion = _motion(parameters.steps, flow)
+    appearance = _appearance(parameters.looks, parameters.shape)
+    return Model(
+        pixels,
+        motion,
+        appearance,
+        _persistence(parameters.rates, motion, parameters.looks, len(pixels.residual), settings.max_gap),
+        typed(Exclusion, strength=parameters.solidity, limit=overlap_limit(parameters, settings)),
+        typed(
+            Weights,
+            **weights,
+            threshold=settings.threshold,
+            step_offset=_step_offset(motion, weights["motion"]),
+            first_marks_offset=_marks_offset(appearance, appearance.spread, weights["appearance"]),
+            later_marks_offset=_marks_offset(appearance, appearance.change, weights["appearance"]),
+        ),
+        rules,
+    )
+
+
+def overlap_limit(parameters: Parameters, settings: Settings) -> float:
+    return 1.0 if settings.max_overlap == "auto" else settings.max_overlap
+
+
+def gaussian(distance: np.ndarray, sigma: float) -> np.ndarray:
+    return np.exp(-0.5 * (distance / sigma) ** 2) / (2 * np.pi * sigma**2)
+
+
+def ring(distance: np.ndarray, speed: float, spread: float) -> np.ndarray:
+    """A density in the plane, about a circle."""
+    ratio = speed / spread
+    mass = spread**2 * math.exp(-(ratio**2) / 2) + speed * spread * math.sqrt(math.pi / 2) * math.erfc(-ratio / 2**0.5)
+    return np.exp(-0.5 * ((distance - speed) / spread) ** 2) / (2 * np.pi * mass)
+
+
+def reach_of(steps: Steps) -> float:
+    resting = max(5 * steps.step, 3 * steps.wide_step) if steps.running < 1 else 0
+    return max(resting, steps.speed + 4 * steps.speed_spread if steps.running > 0 else 0, 2.0)
+
+
+def _motion(steps: Steps, flow: Flow) -> Motion:
+    reach = reach_of(steps)
+    bins_per_pixel = _TABLE_ROWS / (2 * reach)
+    distance = (np.arange(_TABLE_ROWS) + 0.5) / bins_per_pixel
+    rest = (1 - steps.wide_share) * gaussian(distance, steps.step)
+    rest += steps.wide_share * gaussian(distance, steps.wide_step)
+    turn = (1 - steps.wide_turn_share) * gaussian(distance, steps.turn)
+    turn += steps.wide_turn_share * gaussian(distance, steps.wide_turn)
+    run = ring(distance, steps.speed, steps.speed_spread)
+    offer = np.sqrt(np.maximum((1 - steps.running) * rest, steps.running * run))
+    return typed(
+        Motion,
+        table=np.maximum(np.column_stack([rest, run, turn, np.maximum(offer / offer.max(), 0.01)]), 1e-30),
+        bins_per_pixel=bins_per_pixel,
+        reach=reach,
+        run_step=math.sqrt((steps.speed**2 + 3 * steps.speed_spread**2) / 2),
+        turn=math.sqrt(steps.turn**2 + 0.3 * steps.wide_turn_share * steps.wide_turn**2),
+        flow=flow.nodes,
+        flow_pitch=flow.pitch,
+        **{name: getattr(steps, name) for name in ("running", "to_run", "to_rest", "inertia")},
+        **{name: getattr(steps, name) for name in ("step", "wide_step", "wide_share")},
+    )
+
+
+def _step_offset(motion: Motion, weight: float) -> float:
+    distance = (np.arange(_TABLE_ROWS // 2) + 0.5) / motion.bins_per_pixel
+    area = 2 * np.pi * distance / motion.bins_per_pixel
+    table, goes_on = motion.table[: len(distance)], motion.running * (1 - motion.to_rest)
+    shares = {REST: 1 - motion.running, RUN: motion.running - goes_on, TURN: goes_on}
+    return sum(share * _log_mass(table[:, column], area, weight) for column, share in shares.items())
+
+
+def _marks_offset(appearance: Appearance, widths: tuple[float, ...], weight: float) -> float:
+    volume = np.prod(np.subtract(appearance.highest, appearance.lowest)) / np.prod(widths)
+    distance = (np.arange(400) + 0.5) / 400 * (3 * volume / (4 * np.pi)) ** (1 / 3)
+    density = (1 + distance**2 / FREEDOM) ** (-(FREEDOM + 3) / 2) * math.exp(-STUDENT_COST) / np.prod(widths)
+    return _log_mass(density, 4 * np.pi * distance**2 * 2 * distance[0] * np.prod(widths), weight)
+
+
+def _log_mass(density: np.ndarray, size: np.ndarray, weight: float) -> float:
+    """The log integral of a density raised to a weight, against its value at weight 1."""
+    top = density.max()
+    return weight * math.log(top) + math.log((density / top) ** weight @ size) - math.log(density @ size)
+
+
+def _appearance(looks: Looks, shape: Shape) -> Appearance:
+    mean, spread = np.array(looks.mean), np.array(looks.spread)
+    change = np.minimum(looks.change, spread)
+    half_range = np.maximum(4 * spread, _LEAST_RANGE)
+    lowest, highest = mean - half_range, mean + half_range
+    highest[0] += 1.0
+    lowest[1] = min(max(lowest[1], math.log(0.7)), mean[1] - 0.1)
+    highest[1] = max(min(highest[1], mean[1] + 1.2), math.log(1.5 * looks.largest) if looks.largest else -9)
+    lowest[2], highest[2] = max(lowest[2], -1.8), min(highest[2], max(1.8, mean[2] + 0.5))
+    return typed(
+        Appearance,
+        mean=mean,
+        spread=spread,
+        change=change,
+        memory=np.sqrt(1 - (change / spread) ** 2),
+        lowest=lowest,
+        highest=highest,
+        longest=math.exp(highest[1] + (abs(mean[2]) + spread[2]) / 2),
+        first_cost=STUDENT_COST + np.log(spread).sum(),
+        later_cost=STUDENT_COST + np.log(change).sum(),
+        fold=2 if shape.tail == 1 else 1,
+        aligned=looks.aligned,
+        aim=looks.aim,
+        hold=looks.hold,
+    )
+
+
+def _cost(chance: float) -> float:
+    return -math.log(chance) if chance > 0 else FORBIDDEN
+
+
+def _persistence(rates: Rates, motion: Motion, looks: Looks, frames: int, max_gap: int) -> Persistence:
+    goes_dark, stays_dark = rates.goes_dark * (max_gap > 0), rates.stays_dark * (max_gap > 1)
+    branch_step = math.hypot(motion.step, motion.running**0.5 * motion.run_step, 0.8 * math.exp(looks.mean[1]))
+    return typed(
+        Persistence,
+        last_frame=frames - 1,
+        present=_cost(rates.density),
+        birth=_cost(rates.births),
+        death=_cost(1 / rates.lifetime),
+        survival=_cost(1 - 1 / rates.lifetime),
+        visibility=[_cost(chance) for chance in (stays_dark, 1 - stays_dark, goes_dark, 1 - goes_dark)],
+        branch=(_cost(rates.splits), _cost(rates.merges)),
+        branch_step=branch_step,
+        branch_reach=3 * branch_step,
+    )

@@ -1,0 +1,154 @@
+"""What is learned about a movie, in pixels, frames and units of its noise."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+HALF_MAXIMUM = math.sqrt(2 * math.log(2))  # a Gaussian's radius at half its peak, in standard deviations
+GAUSSIAN_SUPPORT = 8.0
+POWERS = np.arange(2, 8)
+
+Marks = tuple[float, float, float]
+
+
+def fit_profile(q: np.ndarray, values: np.ndarray, support: float) -> tuple[float, ...]:
+    """The coefficients of the profile polynomial closest to `values` at the squared radii `q`."""
+    basis = np.maximum(1 - q / support, 0)[:, None] ** POWERS
+    return tuple(np.linalg.lstsq(basis, values, rcond=1e-6)[0].tolist())
+
+
+_Q = np.linspace(0, GAUSSIAN_SUPPORT**0.5, 60) ** 2
+GAUSSIAN = fit_profile(_Q, 2.0**-_Q, GAUSSIAN_SUPPORT)
+
+
+@dataclass(frozen=True)
+class Shape:
+    coefficients: tuple[float, ...] = GAUSSIAN
+    support: float = GAUSSIAN_SUPPORT
+    tail: float = 1.0
+
+    def profile(self, q: np.ndarray) -> np.ndarray:
+        return np.maximum(1 - q / self.support, 0)[..., None] ** POWERS @ np.array(self.coefficients)
+
+
+@dataclass(frozen=True)
+class Looks:
+    """The laws of the marks (log brightness, log radius, log aspect) and of the angle."""
+
+    mean: Marks = (1.0, 0.7, 0.0)
+    spread: Marks = (0.7, 0.4, 0.5)
+    change: Marks = (0.25, 0.15, 0.25)
+    largest: float = 0.0  # the radius of the largest objects, where they form a class of their own
+    aligned: float = 0.0
+    aim: float = 0.7
+    hold: float = 0.0
+
+    @property
+    def sigma(self) -> float:
+        return math.exp(self.mean[1]) / HALF_MAXIMUM
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Resting steps and changes of velocity are each a narrow and a wide Gaussian; a run's speed is a ring."""
+
+    step: float = 1.0
+    wide_step: float = 2.5
+    wide_share: float = 0.05
+    speed: float = 3.0
+    speed_spread: float = 1.5
+    turn: float = 0.7
+    wide_turn: float = 2.0
+    wide_turn_share: float = 0.1
+    inertia: float = 1.0
+    running: float = 0.5
+    to_run: float = 0.1
+    to_rest: float = 0.1
+
+    @property
+    def rest_sigma(self) -> float:
+        return math.sqrt((1 - self.wide_share) * self.step**2 + self.wide_share * self.wide_step**2)
+
+    @property
+    def kind(self) -> str:
+        runs_are_real = self.turn < 0.5 * self.speed
+        if self.running < 0.05 or not runs_are_real:
+            return "brownian"
+        return "directed" if self.running > 0.9 else "switching"
+
+    def with_step(self, sigma: float) -> "Steps":
+        ratio = sigma / self.rest_sigma
+        return replace(self, step=self.step * ratio, wide_step=self.wide_step * ratio)
+
+    def with_speed(self, speed: float) -> "Steps":
+        spread = max(self.speed_spread * speed / max(self.speed, 0.1), 0.25 * speed, 0.1)
+        return replace(self, speed=speed, speed_spread=min(spread, max(speed, 0.1)))
+
+    def of_kind(self, kind: str) -> "Steps":
+        if kind == "brownian":
+            return replace(self, running=0.0, to_run=0.0, to_rest=1.0)
+        if kind == "directed":
+            return replace(self, running=1.0, to_run=1.0, to_rest=0.0)
+        running, to_run, to_rest = np.clip(
+            [self.running, self.to_run, self.to_rest], [0.1, 0.02, 0.02], [0.9, 0.5, 0.5]
+        )
+        return replace(self, running=running, to_run=to_run, to_rest=to_rest)
+
+
+@dataclass(frozen=True)
+class Rates:
+    density: float = 1e-3  # objects a pixel
+    births: float = 1e-4  # a pixel and frame
+    lifetime: float = 15.0
+    goes_dark: float = 0.01
+    stays_dark: float = 0.3
+    splits: float = 1e-3  # an object and frame
+    merges: float = 1e-3
+
+
+@dataclass(frozen=True)
+class Parameters:
+    shape: Shape = field(default_factory=Shape)
+    looks: Looks = field(default_factory=Looks)
+    steps: Steps = field(default_factory=Steps)
+    rates: Rates = field(default_factory=Rates)
+    misfit: float = 0.05  # the error of the shape, as a share of an object's own light
+    solidity: float = 0.0  # the cost of one object lying in another
+
+
+def to_record(parameters: Parameters, unit: float) -> dict[str, Any]:
+    """Plain values for a saved run, with the brightness in grey levels."""
+    return json.loads(json.dumps(asdict(_brightened(parameters, unit)), default=float))
+
+
+def from_record(record: Any, unit: float) -> Parameters | None:
+    """None for anything that is not such a record: then the movie is surveyed anew."""
+    try:
+        return _brightened(TypeAdapter(Parameters).validate_python(record), 1 / unit)
+    except ValidationError:
+        return None
+
+
+def _brightened(parameters: Parameters, factor: float) -> Parameters:
+    brightness, radius, aspect = parameters.looks.mean
+    return replace(parameters, looks=replace(parameters.looks, mean=(brightness + math.log(factor), radius, aspect)))
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The common displacement to the next frame, at the nodes of a grid."""
+
+    nodes: np.ndarray  # (t, y, x, 2)
+    pitch: float
+
+    @classmethod
+    def none(cls, frames: int) -> "Flow":
+        return cls(np.zeros((frames, 2, 2, 2)), 1e6)
+
+    @property
+    def fastest(self) -> float:
+        return float(np.abs(self.nodes).max(initial=0.0))
