@@ -1,0 +1,1 @@
+"""Learning the model from the movie: first from its peaks, then from the sampler's own configuration."""

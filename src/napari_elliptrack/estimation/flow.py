@@ -1,0 +1,109 @@
+"""Drift and tissue motion: a smooth field fitted to the tracks' steps, coarse to fine.
+
+A finer level is added only if it predicts the steps of tracks that were left out. Where objects move independently
+no level does, and there is no flow.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from ..energy.parameters import Flow
+from ..sampler.configuration import Configuration
+
+_FOLDS = 4
+_WORTHWHILE = 0.01  # the least fall in the log error of left-out steps
+_MOST_NODES = 48
+
+
+def learn_flow(configuration: Configuration) -> Flow:
+    frames, height, width = configuration.shape
+    points = configuration.points
+    earlier, later = configuration.links()
+    lit = points["visible"][earlier] & points["visible"][later]
+    earlier, later = earlier[lit], later[lit]
+    if len(earlier) < 3 * frames:
+        return Flow.none(frames)
+    steps, times = configuration.steps(earlier, later, own=False), points["t"][earlier]
+    fold = points["label"][earlier] % _FOLDS
+    # Row k of `left` is what the fit without fold k leaves of each step; the last row is for the fit to all.
+    left = np.repeat(steps[None], _FOLDS + 1, axis=0)
+    used = np.vstack([fold != np.arange(_FOLDS)[:, None], np.ones(len(steps), bool)])
+    drift = _Level(_indicator(times, frames), (frames, 1, 1))
+    nodes = _descend(drift, [(1e3, 0.0), (0.0, 0.0)], left, used, fold)
+    spacing = math.sqrt(frames * height * width / len(steps))
+    pitch = max(spacing, max(height, width) / _MOST_NODES)
+    grid = _grid_level(times, points["y"][earlier] / pitch, points["x"][earlier] / pitch, frames, height, width, pitch)
+    widths = [(0.0, width) for width in (16, 8, 4, 4, 2.5, 2.5, 1.6, 1.6, 1, 1, 0.7) if width < max(grid.shape[1:]) / 3]
+    local = _descend(grid, widths, left, used, fold) if _neighbours_agree(grid, left[-1]) else None
+    if local is None:
+        return Flow.none(frames) if nodes is None else Flow(nodes * np.ones((1, 2, 2, 1)), 1e6)
+    return Flow(local if nodes is None else local + nodes, pitch)
+
+
+class _Level:
+    """Bilinear interpolation from a (t, y, x) grid to the steps, as a matrix."""
+
+    def __init__(self, matrix: sparse.csr_array, shape: tuple[int, int, int]) -> None:
+        self.matrix, self.shape = matrix, shape
+
+    def fit(self, left: np.ndarray, weight: np.ndarray, in_time: float, in_space: float) -> np.ndarray:
+        sums = (self.matrix.T @ np.column_stack([left * weight[:, None], weight])).reshape(*self.shape, 3)
+        if in_time:
+            sums = np.broadcast_to(sums.sum(axis=0), sums.shape)
+        if in_space:
+            down, across = (_smoother(length, in_space) for length in self.shape[1:])
+            sums = (down @ (sums.swapaxes(2, 3) @ across).reshape(*self.shape[:2], -1)).reshape(*self.shape[:2], 3, -1)
+            sums = sums.swapaxes(2, 3)
+        return sums[..., :2] / (sums[..., 2:] + 0.2)
+
+    def at_steps(self, nodes: np.ndarray) -> np.ndarray:
+        return self.matrix @ nodes.reshape(-1, 2)
+
+
+def _smoother(length: int, width: float) -> np.ndarray:
+    return np.exp(-0.5 * (np.subtract.outer(np.arange(length), np.arange(length)) / width) ** 2)
+
+
+def _indicator(times: np.ndarray, frames: int) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(times)), times, np.arange(len(times) + 1)), shape=(len(times), frames))
+
+
+def _grid_level(
+    times: np.ndarray, y: np.ndarray, x: np.ndarray, frames: int, height: int, width: int, pitch: float
+) -> _Level:
+    shape = frames, int(height / pitch) + 2, int(width / pitch) + 2
+    (down, row), (right, column) = np.modf(np.maximum(y, 0)), np.modf(np.maximum(x, 0))
+    corner = ((times * shape[1] + row) * shape[2] + column).astype(np.int64)
+    nodes = corner[:, None] + [0, 1, shape[2], shape[2] + 1]
+    shares = np.column_stack([(1 - down) * (1 - right), (1 - down) * right, down * (1 - right), down * right])
+    matrix = sparse.csr_array(
+        (shares.ravel(), nodes.ravel(), 4 * np.arange(len(y) + 1)), shape=(len(y), math.prod(shape))
+    )
+    return _Level(matrix, shape)
+
+
+def _neighbours_agree(grid: _Level, steps: np.ndarray) -> bool:
+    """A quick test that spares most movies the fit: do nodes two apart, which share no step, go the same way?"""
+    direction = steps / (np.hypot(*steps.T)[:, None] + 1e-9)
+    sums = (grid.matrix.T @ direction).reshape(*grid.shape, 2)
+    products = np.concatenate([(sums[:, 2:] * sums[:, :-2]).ravel(), (sums[:, :, 2:] * sums[:, :, :-2]).ravel()])
+    return bool(products.sum() > 10 * math.sqrt(products @ products))
+
+
+def _descend(
+    level: _Level, widths: list[tuple[float, float]], left: np.ndarray, used: np.ndarray, fold: np.ndarray
+) -> np.ndarray | None:
+    """Add up the fits that help, and take them from `left`."""
+    total, each = None, np.arange(len(fold))
+    for in_time, in_space in widths:
+        squares = (left[fold, each] ** 2).sum(axis=1)
+        scale = 2 * float(np.median(squares)) + 1e-4
+        weight = 1 / (1 + squares / (2 * scale))
+        fits = [level.fit(left[k], weight * used[k], in_time, in_space) for k in range(len(left))]
+        trial = left - np.array([level.at_steps(fit) for fit in fits])
+        gain = np.log((squares + scale) / ((trial[fold, each] ** 2).sum(axis=1) + scale))
+        if gain.mean() > max(_WORTHWHILE, 5 * gain.std() / math.sqrt(len(gain))):
+            left[:], total = trial, fits[-1] if total is None else total + fits[-1]
+    return total

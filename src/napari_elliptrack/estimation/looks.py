@@ -1,0 +1,184 @@
+"""The laws of brightness, size, shape and angle, and each frame's exposure."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..energy.likelihood import PARAMETERS
+from ..energy.motion import REST, RUN
+from ..energy.parameters import Looks
+from ..energy.points import AFTER, BEFORE, NONE
+from ..movie.normalised import evenly
+from ..sampler.configuration import Configuration
+from ..sampler.probes import measure_points
+
+_SAMPLE = 1500
+_LEAST_SPREAD = np.array([0.07, 0.04, 0.06])
+_LEAST_CHANGE = np.array([0.04, 0.025, 0.04])
+_MOST_SPREAD = np.array([1.0, 0.5, 0.6])
+_ROUND = 0.12  # log aspect below which no angle can be told
+_FIRMEST = 0.95
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The marks that the pixels alone suggest. Unlike the sampled ones, they owe nothing to the current laws."""
+
+    marks: np.ndarray  # (n, 3)
+    variance: np.ndarray
+    stretch: np.ndarray  # complex: log aspect, at twice the angle
+
+
+def measure(configuration: Configuration, indices: np.ndarray) -> Measured:
+    systems = np.empty((len(indices), PARAMETERS + 1, PARAMETERS))
+    measure_points(configuration.model.pixels, configuration.points, indices, systems)
+    peak, cross, radius, aspect = (systems[:, i, j] + 1e-9 * (i == j) for i, j in [(2, 2), (3, 2), (3, 3), (4, 4)])
+    by_peak, by_radius, by_aspect, by_angle = systems[:, PARAMETERS, 2:].T
+    determinant = np.maximum(peak * radius - cross**2, 1e-18)
+    variance = np.column_stack([radius / determinant, peak / determinant, 1 / aspect])
+    shift = [(radius * by_peak - cross * by_radius) / determinant, (peak * by_radius - cross * by_peak) / determinant]
+    sampled = configuration.points["marks"][indices]
+    marks = sampled + np.column_stack([*shift, by_aspect / aspect])
+    sideways = 2 * sampled[:, 2] * by_angle / (systems[:, 5, 5] + 1e-12)
+    return Measured(
+        marks, variance, (marks[:, 2] + 1j * sideways) * np.exp(2j * configuration.points["angle"][indices])
+    )
+
+
+def _centre(values: np.ndarray, variance: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    centre, scale = np.median(values, axis=0), np.sqrt(variance + spread**2)
+    for _ in range(2):
+        centre = centre + (np.clip((values - centre) / scale, -2, 2) / scale).sum(axis=0) / (scale**-2).sum(axis=0)
+    return centre
+
+
+def _excess(deviations: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The standard deviation beyond what measuring explains: robustly, and one standard error low."""
+    squares = deviations**2
+    excess = np.maximum(2.2 * np.median(squares, axis=0) - np.median(variance, axis=0), 0)
+    for _ in range(4):
+        total = variance + excess + 1e-6
+        weight = total**-2
+        clipped = np.minimum(squares, 4 * total) / 0.9205  # the mean of a chi-square cut at 4
+        excess = np.maximum((weight * (clipped - variance)).sum(axis=0) / weight.sum(axis=0), 0)
+    return np.sqrt(np.maximum(excess - np.sqrt(2 / weight.sum(axis=0)), 0))
+
+
+def straighten(configuration: Configuration, beyond: float) -> None:
+    """An ellipse wider than long is the same one turned a quarter: write it so, if it is so by more than `beyond`."""
+    points = configuration.points
+    if configuration.model.pixels.tail == 1:
+        wide = points["alive"] & (points["marks"][:, 2] < -beyond)
+        points["marks"][wide, 2] *= -1
+        points["angle"][wide] += np.pi / 2
+
+
+def first_looks(configuration: Configuration, looks: Looks) -> Looks:
+    """From unlinked seeds."""
+    alive = configuration.alive()
+    if not len(alive):
+        return looks
+    measured = measure(configuration, alive[evenly(len(alive), _SAMPLE)])
+    mean = _centre(measured.marks, measured.variance, np.array(looks.spread) / 2)
+    unsure = np.array(looks.spread) / math.sqrt(len(alive))
+    spread = np.clip(
+        np.hypot(_excess(measured.marks - mean, measured.variance), unsure), 2 * _LEAST_SPREAD, _MOST_SPREAD
+    )
+    mean[2] = math.sqrt(max(mean[2] ** 2 - 2 * np.median(measured.variance[:, 2]), 0))
+    mean[:2] = np.clip(mean[:2], *np.quantile(configuration.points["marks"][alive, :2], [0.1, 0.9], axis=0))
+    return replace(looks, mean=tuple(mean), spread=tuple(spread), change=tuple(0.6 * spread))
+
+
+def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
+    points = configuration.points
+    earlier, later = configuration.links()
+    lit = np.flatnonzero(points["visible"][earlier] & points["visible"][later])
+    if len(lit) < 8:
+        return looks
+    chosen = lit[evenly(len(lit), _SAMPLE)]
+    first, second = measure(configuration, earlier[chosen]), measure(configuration, later[chosen])
+    marks, variance = np.vstack([first.marks, second.marks]), np.vstack([first.variance, second.variance])
+    mean = _centre(marks, variance, np.array(looks.spread))
+    mean = np.clip(mean, np.subtract(looks.mean, 0.3), np.add(looks.mean, 0.3))
+    change = np.maximum(_excess(second.marks - first.marks, first.variance + second.variance), _LEAST_CHANGE)
+    tracks = max(np.count_nonzero(points["link"][earlier, BEFORE] == NONE), 1)
+    spread = np.hypot(_excess(marks - mean, variance), np.array([0.5, 0.2, 0.2]) / tracks)
+    spread = np.clip(spread, np.maximum(_LEAST_SPREAD, change), _MOST_SPREAD)
+    agreement = np.real(first.stretch * second.stretch.conj()) / (1 + (first.variance + second.variance)[:, 2] / 0.1)
+    agreement = np.clip(agreement, *np.quantile(agreement, [0.1, 0.9]))
+    scale = np.mean(1 / (1 + (first.variance + second.variance)[:, 2] / 0.1))
+    elongated = (agreement.mean() - 2 * agreement.std() / math.sqrt(len(chosen))) / scale > _ROUND**2
+    if not elongated and configuration.model.pixels.tail == 1:
+        mean[2], looks = 0.0, replace(looks, hold=0.0, aligned=0.0)
+    elif looks.hold == 0:
+        mean[2] = max(mean[2], math.sqrt(max(agreement.mean() / scale, 0)))
+        looks = replace(looks, hold=0.6, aligned=0.5, aim=0.6)
+    else:
+        looks = _learn_angles(configuration, looks, earlier[chosen], later[chosen])
+    return replace(looks, mean=tuple(mean), spread=tuple(spread), change=tuple(np.minimum(change, spread)))
+
+
+def _concentration(turns: np.ndarray, weight: np.ndarray) -> float:
+    """Of the wrapped Cauchy law with the same median turn."""
+    order = np.argsort(turns)
+    median = turns[order][np.searchsorted(np.cumsum(weight[order]), weight.sum() / 2)]
+    return float(np.clip(np.tan(np.pi / 4 - median / 2), 0.05, _FIRMEST))
+
+
+def _learn_angles(configuration: Configuration, looks: Looks, earlier: np.ndarray, later: np.ndarray) -> Looks:
+    points, motion, fold = configuration.points, configuration.model.motion, configuration.model.appearance.fold
+    velocity, following = configuration.steps(earlier, later), points["link"][later, AFTER]
+    inner = following != NONE
+    velocity[inner] = (velocity[inner] + configuration.steps(later[inner], following[inner])) / 2
+    densities = motion.table[
+        np.minimum(np.hypot(*velocity.T) * motion.bins_per_pixel, len(motion.table) - 1).astype(int)
+    ]
+    running = motion.running * densities[:, RUN]
+    running /= running + (1 - motion.running) * densities[:, REST]
+    angle = points["angle"][later]
+    aim, hold = (np.cos(fold * (angle - other)) for other in (np.arctan2(*velocity.T), points["angle"][earlier]))
+    # Judged against a uniform angle: an object that runs straight also holds its angle, which would hide its aim.
+    aligned = max(looks.aligned, 0.2)
+    aiming = aligned * (1 - looks.aim**2) / (1 + looks.aim**2 - 2 * looks.aim * aim)
+    aiming = running * aiming / (aiming + 1 - aligned)
+    hold_concentration = _concentration(np.arccos(hold), 1.01 - running * looks.aligned)
+    if running.sum() < 5:
+        return replace(looks, aligned=0.0, hold=hold_concentration)
+    aim_concentration = _concentration(np.arccos(aim), aiming)
+    aligned = min(aiming.sum() / running.sum(), 0.98) if np.average(aim, weights=running) > 0.2 else 0.0
+    return replace(looks, aligned=aligned, aim=aim_concentration, hold=hold_concentration)
+
+
+def learn_exposure(configuration: Configuration) -> np.ndarray:
+    """Log factors by frame that take the objects' common change of brightness, where it is beyond chance."""
+    points, frames = configuration.points, configuration.shape[0]
+    earlier, later = configuration.links()
+    lit = np.flatnonzero(points["visible"][earlier] & points["visible"][later])
+    if len(lit) < 3 * frames:
+        return np.zeros(frames)
+    chosen = lit[evenly(len(lit), 30 * frames)]
+    first, second = measure(configuration, earlier[chosen]), measure(configuration, later[chosen])
+    times = points["t"][later[chosen]]
+    # Flux is measured far better than peak or size.
+    change = (second.marks - first.marks)[:, :2] @ [1, 1]
+    noise = 1.4826 * np.median(np.abs(change))
+    jumps = np.zeros(frames)
+    for t in np.flatnonzero(np.bincount(times, minlength=frames) >= 5):
+        here = change[times == t]
+        jump = np.median(here)
+        jumps[t] = jump * (abs(jump) > max(5 * noise / math.sqrt(len(here)), 0.1))
+    level = np.cumsum(jumps)
+    return level + _trend(times, second.marks[:, 0] - level[times], frames, points["label"][later[chosen]])
+
+
+def _trend(times: np.ndarray, brightness: np.ndarray, frames: int, labels: np.ndarray) -> np.ndarray:
+    """Bleaching, as a line through the log brightness, if the tracks show it clearly."""
+    centred = times - times.mean()
+    deviation = brightness - np.median(brightness)
+    deviation = np.clip(deviation, *np.quantile(deviation, [0.05, 0.95]))
+    leverage = centred @ centred + 1e-9
+    slope = centred @ deviation / leverage
+    by_track = np.bincount(np.maximum(labels, 0), centred * (deviation - deviation.mean() - slope * centred))
+    clear = abs(slope) > 3 * math.sqrt(by_track @ by_track) / leverage
+    return clear * slope * np.arange(frames)

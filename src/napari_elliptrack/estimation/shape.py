@@ -1,0 +1,106 @@
+"""The objects' common shape: the radial profile, and a comet's tail."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..energy.parameters import Looks, Shape, fit_profile
+from ..energy.points import AFTER, BEFORE, NONE
+from ..movie.normalised import evenly
+from ..sampler.configuration import Configuration
+from ..sampler.probes import draw_points, sum_rings
+
+_SAMPLE = 600
+_RINGS, _WIDEST = 28, 3.5
+_LONGEST_TAIL = 8.0
+
+
+def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np.ndarray]:
+    """The new shape, and what to add to every point's marks so that it looks the same under it."""
+    points = configuration.points
+    lit = np.flatnonzero(points["alive"] & points["visible"])
+    if len(lit) < 5:
+        return shape, np.zeros(3)
+    pixels_each = 30 * math.exp(2 * float(np.median(points["marks"][lit, 1]))) * shape.tail
+    sums = np.zeros((2, _RINGS))
+    wide = configuration.model.pixels._replace(support=_WIDEST**2)
+    sum_rings(wide, points, lit[evenly(len(lit), max(3e5 / pixels_each, 50))], _WIDEST, sums)
+    radius = (np.arange(_RINGS) + 0.5) * _WIDEST / _RINGS
+    correction = sums[0] / (sums[1] + 1e-9)
+    error = 1 / np.sqrt(sums[1] + 1e-9)
+    if not (np.abs(correction) > np.maximum(0.025, 4 * error)).any():
+        return shape, np.zeros(3)
+    profile = shape.profile(radius**2) + correction / (1 + (error / 0.03) ** 2)
+    peak = profile.max()
+    last = int(np.flatnonzero(profile > peak / 2)[-1])
+    if peak < 0.2 or last == _RINGS - 1:
+        return shape, np.zeros(3)
+    half = float(np.interp(peak / 2, profile[[last + 1, last]], radius[[last + 1, last]]))
+    radius, profile = radius / half, profile / peak
+    faded = np.flatnonzero((radius > 1) & (profile < 0.04))
+    support = float(np.clip(1.3 * (radius[faded[0]] if len(faded) else _WIDEST), 1.5, _WIDEST)) ** 2
+    fine = np.linspace(0, support**0.5, 60)
+    coefficients = fit_profile(fine**2, np.maximum(np.interp(fine, radius, profile, right=0), 0), support)
+    return replace(shape, coefficients=coefficients, support=support), np.array([math.log(peak), math.log(half), 0])
+
+
+def learn_tail(configuration: Configuration, shape: Shape) -> float:
+    """The tail that fits best, when each ellipse keeps its light, its centre of light and its length."""
+    points, pixels = configuration.points, configuration.model.pixels
+    lit = np.flatnonzero(points["alive"] & points["visible"] & (points["link"] != NONE).any(axis=1))
+    if len(lit) < 10:
+        return shape.tail
+    sample = lit[evenly(len(lit), _SAMPLE)]
+    old = facing_forward(configuration, sample)
+    everyone = np.arange(len(old))
+    light = configuration.draw(sample, -1.0)
+    energies = {}
+    for factor in (1, 0.8, 1.25, 1.7, 2.5):
+        tail = float(np.clip(shape.tail * factor, 1, _LONGEST_TAIL))
+        if tail not in energies:
+            trial, new_pixels = with_tail(old, shape.tail, tail), pixels._replace(tail=tail)
+            energies[tail] = draw_points(new_pixels, trial, everyone, 1.0)
+            draw_points(new_pixels, trial, everyone, -1.0)
+    configuration.draw(sample)
+    best = min(energies, key=energies.__getitem__)
+    needed = 6 + (0.002 if shape.tail == 1 else 0.0002) * abs(light)
+    return best if energies[shape.tail] - energies[best] > needed else shape.tail
+
+
+def facing_forward(configuration: Configuration, indices: np.ndarray) -> np.ndarray:
+    """Copies of the points; those that look the same both ways are turned to face the way they go."""
+    points = configuration.points
+    copies = points[indices]
+    if configuration.model.pixels.tail == 1:
+        before, after = (
+            np.where(copies["link"][:, side] == NONE, indices, copies["link"][:, side]) for side in (BEFORE, AFTER)
+        )
+        dy, dx = configuration.steps(before, after, own=False).T
+        copies["angle"] += np.pi * (dy * np.sin(copies["angle"]) + dx * np.cos(copies["angle"]) < 0)
+    return copies
+
+
+def _length_factor(tail: float) -> float:
+    """The standard deviation of two half Gaussians, of widths 1 and `tail`."""
+    return math.sqrt((1 - 2 / math.pi) * (tail - 1) ** 2 + tail)
+
+
+def _mark_shift(old: float, new: float) -> np.ndarray:
+    head = math.log(_length_factor(old) / _length_factor(new))
+    return np.array([math.log((1 + old) / (1 + new)) - head, head / 2, head])
+
+
+def with_tail(points: np.ndarray, old: float, new: float) -> np.ndarray:
+    changed, shift = points.copy(), _mark_shift(old, new)
+    head = np.exp(points["marks"][:, 1] + points["marks"][:, 2] / 2)
+    # The light's centre lies behind the head; the fit weighs the bright part more than the moments do.
+    forward = 0.62 * head * ((new - 1) * math.exp(shift[2]) - (old - 1))
+    changed["y"] += forward * np.sin(points["angle"])
+    changed["x"] += forward * np.cos(points["angle"])
+    changed["marks"] += shift
+    return changed
+
+
+def looks_with_tail(looks: Looks, old: float, new: float) -> Looks:
+    return replace(looks, mean=tuple(looks.mean + _mark_shift(old, new)))

@@ -1,0 +1,153 @@
+"""The first parameters and the first configuration, from the movie's clear peaks."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..energy.parameters import HALF_MAXIMUM, Flow, Rates, from_record
+from ..movie.filters import find_peaks
+from ..movie.normalised import evenly
+from ..sampler.configuration import Region
+from ..sampler.parallel import Heat, waiting
+from ..sampler.seeding import plant
+from ..sampler.state import State
+from ..sampler.sweep import Mix
+from .looks import first_looks, straighten
+from .noise import first_background, learn_misfit
+from .shape import learn_profile
+from .steps import first_steps
+
+_CLEAR, _FAINT = 4.5, 3.3  # standard errors of a peak
+_FAINTEST_OBJECT = 2.0
+_SURVEY_PIXELS = 6e5
+_SEED_COST, _COLD = 3.0, 0.01
+_POLISH = Mix(refit=2)
+
+
+def seed(state: State, times: np.ndarray, least: float) -> Iterator[None]:
+    """Plant an ellipse at each peak of the residual above `least` standard errors, in these frames."""
+    seen, sigma, radius = state.observation, state.sigma, state.parameters.looks.mean[1]
+
+    model = state.configuration.model
+
+    def peaks(t: int) -> np.ndarray:
+        scores, peak = seen.scores(t, sigma)
+        rows, columns = find_peaks(scores, least)
+        heights = peak[rows, columns] / seen.exposure[t]
+        ends = model.persistence.present if t == 0 else model.persistence.birth + model.persistence.death
+        forgiven = (ends - _SEED_COST) / _COLD
+        found = np.column_stack(np.broadcast_arrays(t, rows, columns, np.log(heights), radius, forgiven))
+        return found[np.argsort(-heights, kind="stable")].astype(float)
+
+    batches = np.array_split(times, min(len(times), 8))
+    by_frame = dict(zip(times.tolist(), state.each(peaks, times.tolist()), strict=True))
+    seeds = [np.vstack([by_frame[t] for t in batch]) for batch in batches]
+    regions = [Region(batch[0], batch[-1] + 1) for batch in batches]
+    chains = state.sweeper.chains(regions, [len(rows) for rows in seeds], Heat(_COLD, greedy=True))
+    yield from waiting([state.pool.submit(plant, *job) for job in zip(chains, seeds, strict=True)])
+    state.sweeper.take_census()
+
+
+def polish(state: State) -> Iterator[None]:
+    yield from state.sweeper.sweep(_POLISH, Heat(_COLD, greedy=True), _whole_frames(state))
+
+
+def _whole_frames(state: State) -> list[Region]:
+    """Unlinked points do not interact across frames, so these blocks need no gaps."""
+    batches = np.array_split(np.arange(state.observation.frames), min(state.observation.frames, 8))
+    return [Region(batch[0], batch[-1] + 1) for batch in batches]
+
+
+def faintest_brightness(state: State) -> float:
+    """The log peak below which an object cannot be told from noise, however long it is followed."""
+    noise = math.sqrt(state.observation.noise.variance(0.0) * float(np.median(state.observation.noise_by_cell)))
+    return math.log(_FAINTEST_OBJECT * noise / (math.sqrt(math.pi) * state.sigma))
+
+
+def reshape(state: State) -> bool:
+    """Learn the radial profile; say whether it changed."""
+    shape, shift = learn_profile(state.configuration, state.learned.shape)
+    if shape == state.learned.shape:
+        return False
+    configuration, alive = state.configuration, state.configuration.alive()
+    configuration.draw(alive, -1.0)
+    free = alive[~configuration.points["pinned"][alive]]
+    configuration.points["marks"][free] += shift
+    state.learn(shape=shape, looks=replace(state.learned.looks, mean=tuple(state.learned.looks.mean + shift)))
+    state.redraw()
+    return True
+
+
+def _typical_peak(state: State, times: np.ndarray) -> float | None:
+    heights = []
+    for t in times:
+        scores, peak = state.observation.scores(t, state.sigma)
+        heights.append(peak[find_peaks(scores, _CLEAR)])
+    found = np.concatenate(heights)
+    # Weighted by height, so that a few real objects outweigh many ripples.
+    return float(np.average(np.log(found), weights=found)) if len(found) > len(times) else None
+
+
+def survey(state: State) -> Iterator[None]:
+    """Fit the clear peaks of a few frames freely, to learn what an object looks like."""
+    seen, configuration = state.observation, state.configuration
+    first_background(seen)
+    state.update_pixels()
+    yield
+    times = evenly(seen.frames, max(_SURVEY_PIXELS / (seen.height * seen.width), 3))
+    looks, peak = state.learned.looks, _typical_peak(state, times)
+    if peak is not None:
+        state.learn(looks=replace(looks, mean=(peak, *looks.mean[1:])))
+        state.update_model()
+        yield from seed(state, times, _CLEAR)
+    if len(configuration.alive()) < max(len(times), 3) or peak is None:
+        brightness = faintest_brightness(state) + math.log(1.6)
+        state.learn(looks=replace(looks, mean=(brightness, *looks.mean[1:]), spread=(0.15, 0.1, 0.15)))
+        return
+    for _ in range(4):
+        yield from polish(state)
+        if not reshape(state):
+            break
+    straighten(configuration, 0.0)
+    state.update_model()
+    looks = first_looks(configuration, state.learned.looks)
+    state.learn(looks=looks, misfit=learn_misfit(seen, state.sigma, state.learned.misfit, times))
+
+
+def resume(state: State, estimates: Mapping[str, Any]) -> bool:
+    """Take the parameters of an earlier run, if these estimates hold them."""
+    learned = from_record(estimates.get("model"), state.movie.unit)
+    if learned is not None:
+        state.learned = learned
+        state.observation.set_pitch(state.sigma)
+        first_background(state.observation)
+    return learned is not None
+
+
+def clear(state: State) -> None:
+    """No objects, and pixels prepared for those that the parameters describe."""
+    seen, configuration = state.observation, state.configuration
+    configuration.remove(configuration.alive())
+    if not 0.7 < 2.5 * max(state.sigma, 1.6) / seen.pitch < 1.4:
+        seen.set_pitch(state.sigma)
+        first_background(seen)
+    state.update_pixels()
+
+
+def populate(state: State) -> Iterator[None]:
+    """Seed every frame. An unlinked seed is judged as if it cost no more than a point of a track."""
+    typical = _FAINTEST_OBJECT * math.exp(state.parameters.looks.mean[0] - faintest_brightness(state))
+    yield from seed(state, np.arange(state.observation.frames), _CLEAR if typical > 7 else _FAINT)
+
+
+def guess_dynamics(state: State) -> None:
+    frames, configuration = state.observation.frames, state.configuration
+    steps, drift = first_steps(configuration, state.sigma * HALF_MAXIMUM)
+    if not len(configuration.links()[0]):
+        state.flow = Flow(Flow.none(frames).nodes + drift, 1e6)
+    density = (len(configuration.alive()) + 1) / (frames * max(np.count_nonzero(state.rules.allowed), 1))
+    state.learn(steps=steps, rates=Rates(density, density / 15))
+    state.update_model()

@@ -1,0 +1,103 @@
+"""The schedule: link the seeds, cool geometrically while learning, then draw at temperature 1."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ..estimation.refine import refine_flow, refine_laws, refine_pixels, refine_shape
+from .configuration import Region
+from .parallel import Heat
+from .posterior import Posterior
+from .state import State
+from .sweep import Mix
+
+_HOTTEST = 1.2
+_SETTLING_SWEEPS = 10
+_EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, blink=0.2, brighten=0.2)
+_LINKING = Mix(join_cut_exchange=3)
+
+# A stage yields how far it has come, or None while the threads are at work and the configuration must not be read.
+Stage = Iterator[float | None]
+
+
+@dataclass(frozen=True)
+class Plan:
+    cooling: int  # sweeps
+    draws: int
+    mix: Mix
+
+    def shortened(self) -> "Plan":
+        """For a configuration that is already close."""
+        return replace(self, cooling=max(self.cooling // 3, 4))
+
+
+def plan_for(state: State) -> Plan:
+    effort = state.settings.effort
+    mix = Mix(
+        refit=1,
+        birth_death=0.5,
+        grow_trim=4,
+        join_cut_exchange=2,
+        exchange_points=0.5,
+        branch=0.5,
+        blink=0.1,
+        translate=0.02,
+        rotate=0.02,
+        scale=0.02,
+        brighten=0.02,
+    )
+    return Plan(math.ceil(48 * effort), max(math.ceil(40 * effort), 4), mix)
+
+
+def link_seeds(state: State) -> Stage:
+    for round_ in range(3):
+        for _ in range(2):
+            yield from state.sweeper.sweep(_LINKING, Heat(0.5))
+        refine_flow(state)
+        refine_laws(state, rates=False)
+        yield round_ / 3
+
+
+def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
+    lessons = 16
+    for sweep in range(plan.cooling):
+        done = sweep / plan.cooling
+        yield from state.sweeper.sweep(plan.mix, Heat(_HOTTEST ** max(1 - 2 * done, 0)))
+        state.configuration.label()
+        lesson = (sweep + 1) * lessons // plan.cooling
+        if learning and lesson > sweep * lessons // plan.cooling and lesson < lessons:
+            if lesson < 12:
+                refine_shape(state)
+            if lesson % 3 == 1:
+                refine_flow(state)
+            refine_laws(state, rates=True)
+            if lesson in (2, 6, 11):
+                refine_pixels(state)
+        if state.unweighted and (not learning or done >= 0.6):
+            state.unweighted = False
+            state.update_model()
+        yield done
+
+
+def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
+    for sweep in range(plan.draws):
+        yield from state.sweeper.sweep(plan.mix, Heat())
+        state.configuration.label()
+        posterior.record()
+        yield sweep / plan.draws
+
+
+def settle(state: State, region: Region) -> Iterator[None]:
+    """A few eager sweeps of one region, after the energy changed."""
+    for _ in range(_SETTLING_SWEEPS):
+        yield from state.sweeper.sweep(_EAGER, Heat(), [region])
+    state.configuration.label()
+
+
+def redraw(state: State, plan: Plan, posterior: Posterior, region: Region) -> Iterator[None]:
+    """Draw one region afresh, and leave the result elsewhere as it was."""
+    yield from settle(state, region)
+    posterior.reopen(region)
+    for _ in range(plan.draws):
+        yield from state.sweeper.sweep(plan.mix, Heat(), [region])
+        posterior.record()

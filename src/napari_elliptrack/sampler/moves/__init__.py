@@ -1,0 +1,1 @@
+"""The moves, one module for each reversible pair."""

@@ -1,0 +1,129 @@
+"""Redraw a point's position, marks and angle at once, from a Gaussian fitted to the energy where it stands.
+
+One accepted refit is close to an independent draw, which takes a random walk some thirty tries.
+"""
+
+import math
+
+import numpy as np
+
+from ...compiled import routine
+from ...energy.appearance import FREEDOM, expected_mark, mark_distance
+from ...energy.likelihood import PARAMETERS, linearise
+from ...energy.motion import step_densities
+from ...energy.points import AFTER, BEFORE, NONE, step_between
+from ..chain import Chain
+from ..journal import SKIPPED, abandon, decide, drop, lift
+from ..random import normal_pair, uniform
+
+_SCORE, _FIRST_MARK, _ANGLE = PARAMETERS, 2, 5  # rows of the system
+
+
+@routine
+def _add_motion(chain: Chain, index: int, by_out: float, by_in: float) -> None:
+    """Add the pull of the step out of `index` on a point that enters it, and the step before, with these signs."""
+    if index == NONE or chain.points[index].link[AFTER] == NONE:
+        return
+    motion, system, point = chain.model.motion, chain.scratch.system, chain.points[index]
+    rests, starts, goes_on = step_densities(motion, chain.points, index)
+    weight = chain.model.weights.motion / (rests + starts + goes_on)
+    out = step_between(point, chain.points[point.link[AFTER]])
+    last = step_between(chain.points[point.link[BEFORE]], point) if goes_on > 0 else (0.0, 0.0)
+    turn = (out[0] - motion.inertia * last[0], out[1] - motion.inertia * last[1])
+    # A step far in the tail belongs to a wider part of the law.
+    resting = weight * rests / max(motion.step**2, (out[0] ** 2 + out[1] ** 2) / 10)
+    running = weight * goes_on / max(motion.turn**2, (turn[0] ** 2 + turn[1] ** 2) / 10)
+    by_turn = by_out - motion.inertia * by_in
+    for axis in range(2):
+        system[axis, axis] += resting * by_out**2 + running * by_turn**2
+        system[_SCORE, axis] -= resting * by_out * out[axis] + running * by_turn * turn[axis]
+
+
+@routine
+def _add_marks(chain: Chain, index: int, own: bool) -> None:
+    """Add the pull of the law of the marks at `index`, on that point (`own`) or on the one before it."""
+    appearance, system, point = chain.model.appearance, chain.scratch.system, chain.points[index]
+    before = point.link[BEFORE]
+    weight = chain.model.weights.appearance * (FREEDOM + 3)
+    weight /= FREEDOM + mark_distance(appearance, chain.points, index, before)
+    for mark in range(3):
+        if before == NONE:
+            expected, width = appearance.mean[mark], appearance.spread[mark]
+        else:
+            expected, width = expected_mark(appearance, chain.points[before], mark), appearance.change[mark]
+        slope = 1.0 if own else -appearance.memory[mark]
+        system[_FIRST_MARK + mark, _FIRST_MARK + mark] += weight * (slope / width) ** 2
+        system[_SCORE, _FIRST_MARK + mark] -= weight * slope * (point.marks[mark] - expected) / width**2
+
+
+@routine
+def factorise(system: np.ndarray) -> float:
+    """Replace the matrix by its Cholesky factor L, and the score by L^-1 score; return log det L."""
+    determinant = 1.0
+    for column in range(PARAMETERS):
+        for row in range(column, PARAMETERS + 1):
+            value = system[row, column]
+            for k in range(column):
+                value -= system[row, k] * system[column, k]
+            system[row, column] = math.sqrt(max(value, 1e-9)) if row == column else value / system[column, column]
+        determinant *= system[column, column]
+    return math.log(determinant)
+
+
+@routine
+def _fit_gaussian(chain: Chain, index: int) -> float:
+    """Leave in `scratch.system` the factorised Gaussian for a point; return its log normaliser."""
+    model, system, point = chain.model, chain.scratch.system, chain.points[index]
+    if point.visible:
+        linearise(model.pixels, point, point.placed, system)
+    for row in range(PARAMETERS + 1):
+        for column in range(PARAMETERS):
+            system[row, column] = system[row, column] * model.weights.data if point.visible else 0.0
+    _add_motion(chain, point.link[BEFORE], 1.0, 0.0)
+    _add_motion(chain, index, -1.0, 1.0)
+    _add_motion(chain, point.link[AFTER], 0.0, -1.0)
+    _add_marks(chain, index, True)
+    if point.link[AFTER] != NONE:
+        _add_marks(chain, point.link[AFTER], False)
+    appearance = model.appearance
+    steadiness = max(appearance.hold, appearance.aim * appearance.aligned * model.motion.running)
+    system[_ANGLE, _ANGLE] += 2 + 2 * steadiness * (appearance.fold / (1 - steadiness)) ** 2
+    for parameter in range(_ANGLE):  # no step goes further than the linear model holds
+        system[parameter, parameter] += 1 / (point.along * point.across) if parameter < _FIRST_MARK else 2.0
+    return factorise(system)
+
+
+@routine
+def refit(chain: Chain, index: int) -> int:
+    block, system, step, point = chain.block, chain.scratch.system, chain.scratch.step, chain.points[index]
+    if point.pinned:
+        return SKIPPED
+    # A partial step towards the mode, with the noise that leaves the Gaussian itself unchanged.
+    share = 1.0 if uniform(block) < 0.5 else 0.3
+    noise = 0.0 if block.greedy else math.sqrt(block.temperature * share * (2 - share))
+    lift(chain, index)
+    log_ratio = -_fit_gaussian(chain, index)
+    for k in range(0, PARAMETERS, 2):
+        step[k], step[k + 1] = normal_pair(block)
+    for row in range(PARAMETERS - 1, -1, -1):
+        log_ratio += step[row] ** 2 / 2
+        value = share * system[_SCORE, row] + noise * step[row]
+        for k in range(row + 1, PARAMETERS):
+            value -= system[k, row] * step[k]
+        step[row] = value / system[row, row]
+    point.y += step[0]
+    point.x += step[1]
+    for mark in range(3):
+        point.marks[mark] += step[_FIRST_MARK + mark]
+    point.angle += step[_ANGLE]
+    if drop(chain, index) == math.inf:
+        return abandon(chain)
+    if block.greedy:
+        return decide(chain, 0.0)
+    log_ratio += _fit_gaussian(chain, index)
+    for row in range(PARAMETERS):
+        value = share * system[_SCORE, row]
+        for k in range(row, PARAMETERS):
+            value += system[k, row] * step[k]
+        log_ratio -= (value / noise) ** 2 / 2
+    return decide(chain, log_ratio)

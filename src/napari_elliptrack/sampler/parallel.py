@@ -1,0 +1,135 @@
+"""Cut space and time into blocks too far apart to interact, and sweep them at once on a thread pool.
+
+The cuts, the random streams and the free slots depend on the seed and the sweep's number, never on the threads.
+"""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor, Future, wait
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .chain import Chain
+from .configuration import Configuration, Region
+from .journal import ACCEPTED, REJECTED
+from .sweep import Mix, sweep_block
+
+_SLAB_FRAMES = 20
+_FROZEN_FRAMES = 2  # the energy joins three frames
+_STRIP_GAPS = 8  # a strip is at least this many times as high as the gap beside it
+_BAND = 8  # rows to a count of the census
+_PATIENCE = 0.1  # seconds between signs of life
+
+
+def waiting(futures: list[Future[Any]]) -> Iterator[None]:
+    """Yield now and then until all are done, so that a run can be stopped."""
+    while wait(futures, _PATIENCE).not_done:
+        yield
+    for future in futures:
+        future.result()
+
+
+@dataclass(frozen=True)
+class Heat:
+    temperature: float = 1.0
+    greedy: bool = False
+    distortion: float = 0.0
+
+
+class Sweeper:
+    def __init__(self, configuration: Configuration, pool: Executor, seed: int) -> None:
+        self.configuration, self._pool, self._seed = configuration, pool, seed
+        self._sweeps = 0
+        self.outcomes = np.zeros((len(Mix._fields), 3), np.int64)
+        self.gained = 0.0
+        self.take_census()
+
+    def take_census(self, least: float = 0.0) -> None:
+        """Fix how many points each block is taken to have. Tries that followed the state would bias the chain."""
+        frames, height, _ = self.configuration.shape
+        points, bands = self.configuration.points, height // _BAND + 1
+        alive = self.configuration.alive()
+        band = np.clip(points["y"][alive] // _BAND, 0, bands - 1).astype(int)
+        counts = np.bincount(points["t"][alive] * bands + band, minlength=frames * bands).reshape(frames, bands)
+        self._census = counts + max(0.1 * counts.mean(), max(least, 0.5) / bands)
+
+    @property
+    def acceptance(self) -> dict[str, float]:
+        tried = self.outcomes[:, REJECTED] + self.outcomes[:, ACCEPTED]
+        rates = zip(Mix._fields, self.outcomes[:, ACCEPTED].tolist(), tried.tolist(), strict=True)
+        return {name.replace("_", " "): accepted / count for name, accepted, count in rates if count}
+
+    def sweep(self, mix: Mix, heat: Heat, regions: list[Region] | None = None) -> Iterator[None]:
+        random = np.random.default_rng([self._seed, self._sweeps])
+        self._sweeps += 1
+        regions = sorted(regions or self._cut(random), key=self._expected, reverse=True)
+        chains = self.chains(
+            regions, [int(self._expected(r) / 4 + self._candidates(r) / 8) + 64 for r in regions], heat
+        )
+        outcomes = np.zeros((len(regions), *self.outcomes.shape), np.int64)
+        tries = [self._tries(mix, region, random) for region in regions]
+        yield from waiting([self._pool.submit(sweep_block, *job) for job in zip(chains, tries, outcomes, strict=True)])
+        self.outcomes += outcomes.sum(axis=0)
+        self.gained += sum(chain.block["gained"] for chain in chains)
+
+    def chains(self, regions: list[Region], room: list[int], heat: Heat) -> list[Chain]:
+        self._sweeps += 1
+        streams = np.random.SeedSequence([self._seed, self._sweeps]).generate_state(len(regions), np.uint64)
+        spares = np.split(self.configuration.free_slots(sum(room)), np.cumsum(room)[:-1])
+        chains = [self.configuration.chain(*block) for block in zip(regions, spares, streams, strict=True)]
+        for chain in chains:
+            for name, value in vars(heat).items():
+                chain.block[name] = value
+        return chains
+
+    def _rows(self, region: Region, pitch: float, count: int) -> tuple[int, int]:
+        return int(max(region.top / pitch, 0)), int(min(region.bottom / pitch + 1, count))
+
+    def _expected(self, region: Region) -> float:
+        top, bottom = self._rows(region, _BAND, self._census.shape[1])
+        return float(self._census[region.first_frame : region.end_frame, top:bottom].sum())
+
+    def _candidates(self, region: Region) -> float:
+        """About how many objects the birth map suggests."""
+        births = self.configuration.births
+        top, bottom = self._rows(region, births.pitch, births.odds.shape[1])
+        starts = births.first_hot[region.first_frame : region.end_frame]
+        area = 2 * math.pi * math.exp(2 * self.configuration.model.appearance.mean[1])
+        return float((starts[:, bottom] - starts[:, top]).sum() * births.pitch**2 / area)
+
+    def _tries(self, mix: Mix, region: Region, random: np.random.Generator) -> np.ndarray:
+        expected = self._expected(region)
+        tries = np.array(mix) * expected
+        tries[:2] = mix.refit, mix.birth_death * max(self._candidates(region), expected / 2)
+        return (tries + random.random(len(tries))).astype(np.int64)
+
+    def _cut(self, random: np.random.Generator) -> list[Region]:
+        frames, height, _ = self.configuration.shape
+        slabs = max(round(frames / _SLAB_FRAMES), 2 if frames >= 12 else 1)
+        gap = self._gap()
+        strips = int(height / (_STRIP_GAPS * gap))
+        times = [(int(start), int(stop)) for start, stop in _spans(frames, slabs, _FROZEN_FRAMES, random)]
+        return [Region(*span, *rows) for span in times for rows in _spans(height, strips, gap, random, -1.0)]
+
+    def _gap(self) -> float:
+        """Rows that keep two blocks from sharing a pixel, a neighbour or a cell of the grid."""
+        model = self.configuration.model
+        link = max(model.motion.reach, model.persistence.branch_reach) + float(np.abs(model.motion.flow).max())
+        pinned = self.configuration.points["pinned"]
+        longest = max(model.appearance.longest, self.configuration.points["along"][pinned].max(initial=0))
+        light = longest * model.pixels.tail * math.sqrt(model.pixels.support)
+        return max(2 * link, 2 * light, max(link, 2 * longest) + self.configuration.grid.pitch) + 2
+
+
+def _spans(
+    length: int, pieces: int, gap: float, random: np.random.Generator, origin: float = 0.0
+) -> list[tuple[float, float]]:
+    """Equal pieces of a circle at a random turn, less a gap at each cut; the axis's own ends need none."""
+    if pieces < 2:
+        return [(origin, length)]
+    cuts = np.floor((np.arange(pieces) + random.random()) * length / pieces - gap / 2).tolist()
+    spans = [(max(start + gap, origin), stop) for start, stop in pairwise([-math.inf, *cuts, length])]
+    return [(start, stop) for start, stop in spans if stop > max(start, 0) and start < length - 0.5]

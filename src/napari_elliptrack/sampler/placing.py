@@ -1,0 +1,87 @@
+"""Put an ellipse into its frame, or take it out: the grid, the residual and the energy that follows."""
+
+from ..compiled import inlined, routine
+from ..energy.exclusion import overlap
+from ..energy.likelihood import paint
+from ..energy.motion import flow_at
+from ..energy.points import FORBIDDEN, NONE, Point, derive_outline
+from .chain import MOST_NEIGHBOURS, Chain, Grid
+
+
+@inlined
+def cell_of(grid: Grid, y: float, x: float) -> tuple[int, int]:
+    row, column = (y + 0.5) / grid.pitch, (x + 0.5) / grid.pitch
+    return int(min(max(row, 0.0), grid.first.shape[1] - 1)), int(min(max(column, 0.0), grid.first.shape[2] - 1))
+
+
+@routine
+def find_near(chain: Chain, t: int, y: float, x: float, radius: float) -> int:
+    """List the points within a radius in `scratch.near`, and return how many there are."""
+    grid, near, count = chain.grid, chain.scratch.near, 0
+    top, left = cell_of(grid, y - radius, x - radius)
+    bottom, right = cell_of(grid, y + radius, x + radius)
+    for row in range(top, bottom + 1):
+        for column in range(left, right + 1):
+            index = grid.first[t, row, column]
+            while index != NONE and count < MOST_NEIGHBOURS:
+                if (chain.points[index].y - y) ** 2 + (chain.points[index].x - x) ** 2 <= radius * radius:
+                    near[count] = index
+                    count += 1
+                index = grid.following[index]
+    return count
+
+
+@routine
+def derive(chain: Chain, point: Point) -> None:
+    """Bring up to date what follows from a point's position, marks and angle."""
+    derive_outline(point)
+    point.flow_y, point.flow_x = flow_at(chain.model.motion, point.t, point.y, point.x)
+
+
+@routine
+def crowding(chain: Chain, index: int) -> tuple[float, float]:
+    """A visible point's unweighted exclusion energy with all others, and its penalty for passing the limit."""
+    exclusion, point = chain.model.exclusion, chain.points[index]
+    shared = penalty = 0.0
+    if exclusion.strength > 0 or exclusion.limit < 1:
+        radius = max(point.along, point.across) + chain.model.appearance.longest
+        for k in range(find_near(chain, point.t, point.y, point.x, radius)):
+            other = chain.scratch.near[k]
+            if other != index and chain.points[other].visible:
+                share = overlap(point, chain.points[other])
+                shared += share
+                penalty += FORBIDDEN * (share > exclusion.limit)
+    return exclusion.strength * shared, penalty
+
+
+@routine
+def enlist(chain: Chain, index: int) -> None:
+    point, grid = chain.points[index], chain.grid
+    row, column = cell_of(grid, point.y, point.x)
+    grid.following[index] = grid.first[point.t, row, column]
+    grid.first[point.t, row, column] = index
+    point.placed = True
+
+
+@routine
+def delist(chain: Chain, index: int) -> None:
+    point, grid = chain.points[index], chain.grid
+    row, column = cell_of(grid, point.y, point.x)
+    earlier = grid.first[point.t, row, column]
+    if earlier == index:
+        grid.first[point.t, row, column] = grid.following[index]
+    else:
+        while grid.following[earlier] != index:
+            earlier = grid.following[earlier]
+        grid.following[earlier] = grid.following[index]
+    point.placed = False
+
+
+@routine
+def show(chain: Chain, index: int, sign: float) -> float:
+    """Draw a point (sign 1) or erase it (-1); return the change of all energy within its frame."""
+    point, model = chain.points[index], chain.model
+    if not point.visible:
+        return 0.0
+    shared, penalty = crowding(chain, index)
+    return model.weights.data * paint(model.pixels, point, sign) + sign * (model.weights.exclusion * shared + penalty)
