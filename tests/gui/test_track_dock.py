@@ -367,6 +367,7 @@ def test_settings_are_saved_reset_and_loaded(qtbot, dock, enter, pick, tmp_path)
 
 def test_a_saved_run_is_restored_and_goes_on(qtbot, viewer, image, dock, engine, finish, enter, pick, tmp_path):
     enter("threshold", "1")
+    dock.region.choose(viewer.add_shapes([[0, 0], [60, 70]], shape_type="rectangle"))
     finish(dock.run)
     dock.session.edit(dock.session.tracks, PIN)
     finish()
@@ -386,3 +387,5 @@ def test_a_saved_run_is_restored_and_goes_on(qtbot, viewer, image, dock, engine,
     finish()
     pd.testing.assert_frame_equal(engine.runs[-1]["start"].to_dataframe(), table)
     assert (engine.runs[-1]["settings"].threshold, engine.runs[-1]["constraints"]) == (2, PIN)
+    np.testing.assert_array_equal(engine.runs[-1]["mask"], engine.runs[0]["mask"])
+    np.testing.assert_array_equal(dock.region.layer.data, engine.runs[0]["mask"])

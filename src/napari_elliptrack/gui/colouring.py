@@ -9,6 +9,7 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 from ..colours import PALETTE, palette_index
 
 _LEVELS = 64
+_DARK_END = 0.25  # of a colormap: left out, as it would vanish against a dark movie
 _UNKNOWN = (0.6, 0.6, 0.6, 1.0)
 
 
@@ -27,7 +28,7 @@ class Colouring:
         known = values[np.isfinite(values.to_numpy(float))].astype(float)
         low, high = limits or (known.min(), known.max())
         shares = ((known - low) / ((high - low) or 1)).clip(0, 1)
-        scale = ensure_colormap(colormap).map(np.linspace(0, 1, _LEVELS))
+        scale = ensure_colormap(colormap).map(np.linspace(_DARK_END, 1, _LEVELS))
         return cls(np.vstack([scale, _UNKNOWN]), (shares * (_LEVELS - 1)).round().astype(int))
 
     def colours(self, track_ids: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Labels
 from qtpy.QtCore import QTimer
 
 from ..formats.saved_run import SavedRun
@@ -20,6 +20,11 @@ def restore_run(viewer: ViewerModel, run: SavedRun, image: Image | None, name: s
         data, options, _ = tracks_to_layer(run.tracks, name)
         source = sessions.viewer.add_tracks(data, **options)
     session = sessions.for_layer(source)
+    if run.mask is not None and image is not None:
+        region = Labels(
+            run.mask.astype("u1"), name=f"{image.name} region", opacity=0.2, **session.placement.transform()
+        )
+        session.tracking.region = sessions.viewer.add_layer(region)
     session.restore(run)
     sessions.set_current(session)
     open_docks(sessions.viewer, *(["Review"] if image is None else ["Track", "Review"]))
@@ -31,5 +36,7 @@ def open_docks(viewer: Any, *names: str) -> list[Any]:
     if not hasattr(viewer, "window"):
         return []
     opened = [viewer.window.add_plugin_dock_widget("napari-elliptrack", name, tabify=True) for name in names]
+    for name, (frame, _) in zip(names, opened, strict=True):
+        frame.setWindowTitle(name)  # with the plugin's name too, a tab is cut off
     QTimer.singleShot(0, opened[0][0].raise_)  # tabs can be raised only once they are laid out
     return [widget for _, widget in opened]

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels, Shapes
 from qtpy.QtCore import QObject, Signal
 
 from .. import running
@@ -19,6 +19,7 @@ from .layers.maps import Map
 from .layers.outlines import warm_up
 from .layers.slot import Slot
 from .linking import linking_run, uses
+from .regions import region_of
 
 if TYPE_CHECKING:
     from .session import Session
@@ -33,6 +34,7 @@ class Tracking(QObject):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
+        self.region: Labels | Shapes | None = None  # what the next run searches in
         self.mask: np.ndarray | None = None  # the region of the present result
         self.previewed: tuple[int, int] | None = None
         self._asked: Settings | None = None  # the form as the engine knows it
@@ -55,15 +57,8 @@ class Tracking(QObject):
         changed = [name for name, value in settings if asked is not None and value != getattr(asked, name)]
         return [name for name in changed if self._concerns_engine(name)]
 
-    def start(
-        self,
-        region: Callable[[], np.ndarray | None] | None = None,
-        *,
-        preview: bool = False,
-        go_on: bool = False,
-        keep_edits: bool = True,
-    ) -> None:
-        """Begin a run. `region` gives the search mask, on the worker's thread; going on keeps the last one."""
+    def start(self, *, preview: bool = False, go_on: bool = False, keep_edits: bool = True) -> None:
+        """Begin a run. Going on starts from the present tracks, inside the mask that they were found in."""
         session = self._session
         settings = self._asked = session.settings
         movie = session.movie
@@ -75,6 +70,9 @@ class Tracking(QObject):
             self.previewed = (first, min(first + 2 * PREVIEW_REACH, movie.shape[0] - 1))
         constraints, start, focus = session.constraints, session.tracks if go_on else None, session.frame
         settings, kept_mask = self._for_engine(settings), self.mask if go_on else None
+
+        drawn = self.region if self.region in session.viewer.layers and not go_on else None
+        region = None if drawn is None or movie is None else region_of(drawn, session.placement, movie.shape[1:])
 
         def track() -> Run:
             mask = self.mask = region() if region else kept_mask

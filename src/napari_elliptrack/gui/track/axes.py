@@ -10,7 +10,8 @@ from qtpy.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from ...settings import Settings
 from ..inputs import full_resolution, leading_axes
-from ..widgets import row, spare_the_wheel
+from ..widgets import row
+from ..widgets.makers import combo
 from .controls import label
 
 AXIS_SETTINGS = ("axes", "channel", "z", "series")
@@ -33,11 +34,8 @@ class AxesChoice(QWidget):
         layout.setSpacing(4)
         self.lists: dict[str, QComboBox] = {}
         for name, (title, tooltip) in _ROWS.items():
-            choices = self.lists[name] = QComboBox()
-            choices.setToolTip(tooltip)
-            choices.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            choices = self.lists[name] = combo(tooltip)
             choices.currentIndexChanged.connect(partial(self._picked, name))
-            spare_the_wheel(choices)
             layout.addWidget(row(label(title), choices))
 
     def show_settings(self, layer: Layer | None, settings: Settings) -> None:

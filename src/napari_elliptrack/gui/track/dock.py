@@ -13,7 +13,6 @@ from ...errors import ElliptrackError
 from ...settings import Settings
 from ..inputs import calibration_of_layer, can_track
 from ..linking import uses
-from ..regions import region_of
 from ..session import Session
 from ..sessions import sessions_of
 from ..tracking import PREVIEW_REACH
@@ -50,6 +49,7 @@ class TrackDock(QWidget):
         self._region_row = row(label("Region"), self.region)
         self.form = SettingsForm({"Objects": self.example, "Scope": self._region_row})
         self.explanation_fold = fold("Explain the result", self.explanation)
+        self.scroller = scrolling(column(self.form, self.explanation_fold))
 
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 6, 6, 6)
@@ -57,7 +57,7 @@ class TrackDock(QWidget):
         layout.addWidget(self.axes)
         layout.addWidget(row(self.run, self.preview, self.pause, self.stop))
         layout.addWidget(self.progress)
-        layout.addWidget(scrolling(column(self.form, self.explanation_fold)), 1)
+        layout.addWidget(self.scroller, 1)
         layout.addWidget(self.notice)
         layout.addWidget(self.saving)
         self.setMinimumWidth(_WIDTH)
@@ -68,6 +68,7 @@ class TrackDock(QWidget):
             speaker.said.connect(self._say)
         self.source.choose(self._first_choice())
         self.source.layer_changed.connect(self._source_changed)
+        self.region.layer_changed.connect(self._region_changed)
         self._sessions.current_changed.connect(self._follow_current)
         self._source_changed()
 
@@ -93,6 +94,10 @@ class TrackDock(QWidget):
         owner = self._sessions.owner(layer)
         return isinstance(layer, Shapes | Labels) and (owner is None or owner.source is layer)
 
+    def _region_changed(self) -> None:
+        if self.session is not None:
+            self.session.tracking.region = self.region.layer
+
     def _follow_current(self) -> None:
         if self._sessions.current is not None:
             self.source.choose(self._sessions.current.source)
@@ -108,7 +113,6 @@ class TrackDock(QWidget):
             if self._sessions.current is None or not self.visibleRegion().isEmpty():  # not from behind another tab
                 self._sessions.set_current(self.session)
         self.example.set_session(self.session)
-        self.region.choose(None)
         self._settings_changed()
         self._show_run()
 
@@ -139,6 +143,7 @@ class TrackDock(QWidget):
 
     def _settings_changed(self) -> None:
         session = self.session
+        self.region.choose(session.tracking.region if session else None)
         self.axes.show_settings(session and session.source, session.settings if session else Settings())
         self._show_settings()
         self._show_run()
@@ -190,9 +195,7 @@ class TrackDock(QWidget):
             return
         self._say("")
         try:
-            movie, drawn = session.movie, self.region.layer
-            region = None if movie is None or drawn is None else region_of(drawn, session.placement, movie.shape[1:])
-            session.tracking.start(region, preview=preview, keep_edits=keep_edits)
+            session.tracking.start(preview=preview, keep_edits=keep_edits)
         except ElliptrackError as error:
             self._say(str(error))
         self._sessions.set_current(session)

@@ -1,10 +1,11 @@
 """How a run is going: its phase, its counts and its energy."""
 
 from napari.components import ViewerModel
-from qtpy.QtWidgets import QProgressBar, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QProgressBar, QWidget
 
 from ..session import Session
 from ..widgets import Note, Plot
+from ..widgets.makers import stack
 from ..widgets.plot import ACCENT
 
 _PHASES = {"compiling": "Compiling (a minute, the first time only)", "done": "Finishing"}
@@ -26,11 +27,7 @@ class Progress(QWidget):
         self.plot.setLabel("left", "Energy")
         self.plot.getAxis("left").enableAutoSIPrefix(False)
         self.curve = self.plot.plot(pen={"color": ACCENT, "width": 2})
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for widget in (self.bar, self.summary, self.plot):
-            layout.addWidget(widget)
+        stack(self, self.bar, self.summary, self.plot)
 
     def show_run(self, session: Session | None) -> None:
         self.summary.setText(_summary(session))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QMenu, QPushButton, QWidget
+from qtpy.QtWidgets import QFileDialog, QMenu, QPushButton, QWidget
 
 from ... import formats
 from ...formats.saved_run import write_run
@@ -12,7 +12,8 @@ from ...settings import Settings
 from ..convert import Kept
 from ..inputs import path_of
 from ..session import Session
-from ..widgets import button
+from ..widgets import button, row
+from ..widgets.makers import stack
 
 # The dialog's entry, and the format's name where the extension does not decide it.
 _EXPORTS = {
@@ -47,11 +48,7 @@ class Saving(QWidget):
         self.load_settings = menu.addAction("Load…", self._load_settings)
         self.reset_settings = menu.addAction("Reset all", self._reset_settings)
         self.settings.setMenu(menu)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(4)
-        for widget in (self.export, self.save_run, self.settings):
-            layout.addWidget(widget)
+        stack(self, row(self.export, self.save_run, self.settings))
 
     def show_run(self, session: Session | None) -> None:
         self._session = session

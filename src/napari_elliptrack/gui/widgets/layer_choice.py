@@ -30,8 +30,9 @@ class LayerChoice(QComboBox):
         self.refresh()
 
     def choose(self, layer: Layer | None) -> None:
-        if layer in self._listed:
-            self.setCurrentIndex(self._listed.index(layer))
+        """A layer that is not listed picks `nothing`, if there is such an entry."""
+        if layer in self._listed or self._nothing:
+            self.setCurrentIndex(self._listed.index(layer) if layer in self._listed else 0)
 
     def refresh(self) -> None:
         self._listed = [*([None] if self._nothing else []), *filter(self._accepts, self._layers)]
