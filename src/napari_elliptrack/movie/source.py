@@ -90,5 +90,5 @@ def _stack_of_array(source: Any) -> Stack:
     if not (hasattr(source, "shape") and hasattr(source, "dtype")):
         raise ElliptrackError(f"A {type(source).__name__} is not a movie: give a (t, y, x) array or a path.")
     if isinstance(source, np.ma.MaskedArray):
-        source = source.astype(np.result_type(source.dtype, np.float32)).filled(np.nan)
+        source = np.ma.filled(source.astype(np.result_type(source.dtype, np.float32)), np.nan)
     return Stack(source, axes_of_array(source))
