@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..constraints import Constraints, Spot
+from ..editing.draft import reach
 from ..energy.assembly import mean_stretch
 from ..energy.points import AFTER, BEFORE, NONE, blank_points
 from ..estimation.looks import measure
@@ -70,7 +71,7 @@ def constrain(state: State, constraints: Constraints) -> None:
     """Replace the constraints. A link that no step could make is held open instead, for `enforce` to close."""
     configuration, frames = state.configuration, state.observation.frames
     configuration.points["pinned"] = configuration.points["locked"] = 0
-    pins = [pin for pin in dict.fromkeys(constraints.pins) if 0 <= pin.t < frames]
+    pins = [pin for pin in dict.fromkeys([*constraints.pins, *_stand_ins(constraints)]) if 0 <= pin.t < frames]
     slot_of = dict(zip(pins, _pin(state, pins).tolist(), strict=True))
 
     def slots(links: Sequence[tuple[Spot, Spot]]) -> np.ndarray:
@@ -86,6 +87,15 @@ def constrain(state: State, constraints: Constraints) -> None:
     _loosen(configuration, cuts[points["link"][cuts[:, 0], AFTER] == cuts[:, 1], 0], AFTER)
     state.rules = state.rules._replace(cuts=cuts, **_bans(constraints.bans, frames))
     state.update_model()
+
+
+def _stand_ins(constraints: Constraints) -> list[Spot]:
+    """A deleted object still shines, and would be tiled with new ones just outside its ban.
+
+    So a pinned point stands in for it, which `enforce` takes out of the result.
+    """
+    pins = np.array(constraints.pins, float).reshape(-1, len(Spot._fields))
+    return [ban for ban in constraints.bans if not (reach(ban, *pins[pins[:, 0] == ban.t, 1:3].T) <= 1).any()]
 
 
 def _pin(state: State, pins: list[Spot]) -> np.ndarray:
