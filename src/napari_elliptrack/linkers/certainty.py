@@ -9,8 +9,7 @@ from .detections import NONE, Detections, neighbours_in_track
 from .likelihood import join_scores, nearest_later, reach
 from .perceivability import Model
 
-_ROUNDS = 30
-_CERTAIN = 25.0  # log odds beyond which the sums below would lose their smaller terms
+_CERTAIN = 100.0  # log odds, either way
 
 
 class Rivals(NamedTuple):
@@ -33,8 +32,8 @@ def rival_links(detections: Detections, labels: np.ndarray, model: Model, settin
     for frames in (1, 2)[: settings.max_gap + 1]:
         pairs.append(nearest_later(detections, tracked, tracked, frames, reach(model.motion, frames, settings.gate), 3))
     tails, heads = np.divmod(np.unique(np.concatenate([tail * count + head for tail, head in pairs])), count)
-    odds = np.exp(np.minimum(join_scores(detections, labels, tails, heads, model), _CERTAIN))
-    return Rivals(tails, heads, matching_marginals(tails, heads, odds))
+    odds = np.exp(np.clip(join_scores(detections, labels, tails, heads, model), -_CERTAIN, _CERTAIN))
+    return Rivals(tails, heads, edge_probabilities(tails, heads, odds, before))
 
 
 def link_probabilities(rivals: Rivals, labels: np.ndarray) -> np.ndarray:
@@ -45,11 +44,21 @@ def link_probabilities(rivals: Rivals, labels: np.ndarray) -> np.ndarray:
     return probabilities
 
 
-def matching_marginals(tails: np.ndarray, heads: np.ndarray, odds: np.ndarray) -> np.ndarray:
-    """Each edge's probability in a matching weighted by the product of its edges' odds, by belief propagation."""
-    head_free = tail_free = np.ones(len(odds))
-    for _ in range(_ROUNDS):
-        tail_free = 1 / (1 + np.bincount(tails, odds * head_free)[tails] - odds * head_free)
-        head_free = 1 / (1 + np.bincount(heads, odds * tail_free)[heads] - odds * tail_free)
-    belief = odds * tail_free * head_free
-    return belief / (1 + belief)
+def edge_probabilities(tails: np.ndarray, heads: np.ndarray, odds: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """Each edge's probability, among the matchings that are one exchange away from the one in `before`.
+
+    A matching weighs the product of its edges' odds. Edges are sorted by tail, then head, and include those made.
+    """
+    count, made = len(before), before[heads] == tails
+    into, out_of, after = np.ones(count), np.ones(count), np.full(count, NONE)
+    into[heads[made]], out_of[tails[made]], after[tails[made]] = odds[made], odds[made], heads[made]
+
+    # A rival edge frees the tail before its head and the head after its tail, and those two may join.
+    keys, freed = tails * count + heads, before[heads] * count + after[tails]
+    edge = np.searchsorted(keys, freed).clip(max=len(keys) - 1)
+    rejoined = np.where((keys[edge] == freed) & (after[tails] != NONE), odds[edge], 0)
+    weights = np.where(made, 1, odds * (1 + rejoined) / (into[heads] * out_of[tails]))
+    # A head starts a track if its tail ends, or goes to another head.
+    elsewhere = np.bincount(tails, np.where(made, 0, odds / into[heads]), count)
+    starts = np.where(before == NONE, 1, (1 + elsewhere[before]) / into)
+    return weights / (np.bincount(heads, weights, count) + starts)[heads]

@@ -23,7 +23,7 @@ from .points import point_table
 from .results import Linking, alternatives, track_table, used_values
 
 _OURS = ("track_id", "link_probability")
-_FIRST_LOG_ODDS = 2.0
+_LOG_ODDS = 6.0  # of being an object, until linking shows otherwise
 _LEAST_SIDE = 20  # of the field, in steps: a few points say little about how much room they had
 
 
@@ -47,9 +47,9 @@ def _work(table: pd.DataFrame, calibration: Calibration, settings: Settings, sta
     if table.empty:
         return Snapshot("done", 1.0, tracks)
     position = _positions(table, calibration, settings)
-    detections, order = sort_detections(table["t"].to_numpy(), position, np.full(len(table), _FIRST_LOG_ODDS))
+    detections, order = sort_detections(table["t"].to_numpy(), position, np.full(len(table), _LOG_ODDS))
     field = _field(detections, position.shape[1], settings)
-    learning = learn(detections, field, settings, stages.mapper, rated=False)
+    learning = learn(detections, field, settings, stages.mapper)
     learned = yield from stages.run("estimating", settings, (*LEARNED_FROM, "pixel_size", "z_spacing"), learning)
     if settings.engine == "mht":
         linking = yield from link_learned(learned, settings, stages)

@@ -23,6 +23,7 @@ _ROUNDS = 3
 _ENOUGH_DETECTIONS = 3000
 _FEWEST_FRAMES = 10
 _FIRST_LIFETIME, _FIRST_DETECTION_RATE = 20.0, 0.9
+_FIRST_TRUST = 0.5  # clutter that is once taken for objects would teach long steps, which keep it linked
 _FIRST_GUESS_WEIGHT = 20  # in links
 
 
@@ -32,11 +33,12 @@ class Learned(NamedTuple):
     estimates: dict[str, Any]
 
 
-def learn(
-    detections: Detections, field: Field, settings: Settings, mapper: Mapper = map, *, rated: bool = True
-) -> Generator[float, None, Learned]:
-    """Yields the share done. Unless the detections are `rated` by a detector, their odds are learned too."""
-    if settings.false_share != "auto":
+def learn(detections: Detections, field: Field, settings: Settings, mapper: Mapper = map) -> Generator[float, None, Learned]:
+    """Yields the share done. A flash fools a detector, so its odds are lowered as far as its spots fail to link."""
+    rated = expit(detections.log_odds)
+    if settings.false_share == "auto":
+        detections = detections._replace(log_odds=logit(_FIRST_TRUST * rated))
+    else:
         detections = _with_false_share(detections, settings.false_share)
     rows, stretch = _busiest_stretch(detections, field)
     kind = "switching" if settings.motion == "auto" else settings.motion
@@ -57,8 +59,9 @@ def learn(
         fits = {name: fit_motion(sample, labels, guess, population.density, name, settings) for name in kinds}
         kind = min(fits, key=lambda name: fits[name][1]) if (labels != NONE).sum() > _FIRST_GUESS_WEIGHT else kind
         motion = fits[kind][0]
-        if not rated and settings.false_share == "auto":
-            detections = _with_false_share(detections, ((labels == NONE).sum() + 1) / (len(rows) + _FIRST_GUESS_WEIGHT))
+        if settings.false_share == "auto":
+            trust = ((labels != NONE).sum() + _FIRST_GUESS_WEIGHT) / (rated[rows].sum() + _FIRST_GUESS_WEIGHT)
+            detections = detections._replace(log_odds=logit(min(trust, 1) * rated))
     population = _fit_population(detections.take(rows), labels, stretch, settings)
     estimates = {
         "motion": kind,

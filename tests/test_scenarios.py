@@ -1,0 +1,130 @@
+"""The same small movies, with answers that anyone can see, on every engine."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+
+from napari_elliptrack import track
+
+FRAMES, SIDE = 16, 80
+BYSTANDERS = [(8, 10, 0, 1.5), (70, 66, 0, -1.5)]
+
+pytestmark = pytest.mark.parametrize("engine", ["mht", "tracklets"])
+
+
+def path(y, x, dy, dx, frames=range(FRAMES)):
+    return np.array([(t, y + dy * t, x + dx * t) for t in frames], float)
+
+
+def light(paths):
+    y, x = np.mgrid[:SIDE, :SIDE]
+    signal = np.zeros((FRAMES, SIDE, SIDE))
+    for t, y0, x0 in np.concatenate(paths):
+        signal[int(t)] += 70 * np.exp(-((y - y0) ** 2 + (x - x0) ** 2) / (2 * 1.6**2))
+    return signal
+
+
+def film(paths):
+    """Two more objects pass along the edges, as something to learn from."""
+    return np.random.default_rng(0).poisson(20 + light([*paths, *(path(*start) for start in BYSTANDERS)]))
+
+
+def assert_found(tracks, paths, bystanders=BYSTANDERS, tolerance=1.0):
+    """Each path is one track, over just its frames, and there is no other track."""
+    found = [rows[["t", "y", "x"]].to_numpy() for _, rows in tracks.to_dataframe().groupby("track_id")]
+    paths = [*paths, *(path(*start) for start in bystanders)]
+    assert sorted(map(len, found)) == sorted(map(len, paths))
+    for true in paths:
+        assert any(
+            np.array_equal(rows[:, 0], true[:, 0]) and np.abs(rows - true).max() < tolerance for rows in found
+        ), f"nothing follows the path from {true[0]}"
+
+
+def test_crossing(engine):
+    paths = [path(22, 14, 2.3, 3), path(57, 14, -2.3, 3)]
+    assert_found(track(film(paths), engine=engine), paths, tolerance=2.0)
+
+
+def test_gap(engine):
+    dark = [7, 8]
+    tracks = track(film([path(30, 15, 1, 2, np.setdiff1d(range(FRAMES), dark))]), engine=engine)
+    assert_found(tracks, [path(30, 15, 1, 2)])
+    assert tracks.to_dataframe().query("not visible")["t"].tolist() == dark
+
+
+def test_gap_longer_than_allowed(engine):
+    paths = [path(30, 15, 1, 2, range(6)), path(30, 15, 1, 2, range(9, FRAMES))]
+    assert_found(track(film(paths), engine=engine, max_gap=1), paths)
+
+
+def test_clutter(engine):
+    rng = np.random.default_rng(1)
+    paths = [path(24, 12, 0, 3), path(56, 68, 0, -3)]
+    flashes = np.array([(t, *rng.uniform(0, SIDE - 1, 2)) for t in range(FRAMES) for _ in range(3)])
+    objects = np.concatenate([*paths, *(path(*start) for start in BYSTANDERS)])
+    flashes = flashes[cdist(flashes * (99, 1, 1), objects * (99, 1, 1)).min(axis=1) > 7]
+    assert_found(track(film([*paths, flashes]), engine=engine, min_length=4), paths)
+
+
+def test_birth(engine):
+    paths = [path(40, 10, 0, 2, range(6, FRAMES))]
+    assert_found(track(film(paths), engine=engine), paths)
+
+
+def test_death(engine):
+    paths = [path(40, 10, 0, 2, range(9))]
+    assert_found(track(film(paths), engine=engine), paths)
+
+
+def test_a_death_is_not_joined_to_a_birth_far_away(engine):
+    paths = [path(25, 10, 0, 1.5, range(8)), path(55, 50, 0, 1.5, range(8, FRAMES))]
+    assert_found(track(film(paths), engine=engine), paths)
+
+
+@pytest.mark.parametrize("emptiness", ["noise", "black", "masked"])
+def test_empty_frames(engine, emptiness):
+    paths = [path(30, 15, 1, 2)]
+    movie = film(paths).astype(float)
+    noise = np.random.default_rng(1).poisson(20, movie[7:9].shape)
+    movie[7:9] = {"noise": noise, "black": 0, "masked": np.nan}[emptiness]
+    assert_found(track(movie, engine=engine), paths)
+
+
+@pytest.mark.parametrize("kind", ["blank", "constant", "masked", "dim", "dimmer", "bleaching", "uneven", "hot pixels"])
+def test_no_objects(engine, kind):
+    rng, ones = np.random.default_rng(0), np.ones((FRAMES, SIDE, SIDE))
+    movie = {
+        "blank": 0 * ones,
+        "constant": 7 * ones,
+        "masked": np.nan * ones,
+        "dim": 100 + 30 * rng.poisson(2 * ones),
+        "dimmer": rng.poisson(0.2 * ones),
+        "bleaching": rng.poisson(np.linspace(60, 15, FRAMES)[:, None, None] * ones),
+        "uneven": rng.poisson(np.linspace(5, 300, SIDE) * ones),
+        "hot pixels": rng.poisson(20 * ones) + 200 * (rng.random((SIDE, SIDE)) < 0.002),
+    }[kind]
+    assert len(track(movie, engine=engine)) == 0
+
+
+def test_one_object_and_no_noise(engine):
+    paths = [path(20.3, 15, 1, 2)]
+    assert_found(track(light(paths), engine=engine), paths, bystanders=[], tolerance=0.3)
+
+
+def test_masked_pixels(engine):
+    movie = film([path(40, 5, 0, 1)]).astype(float)
+    movie[:, 30:50, :35] = np.nan
+    movie[np.random.default_rng(1).random(movie.shape) < 0.02] = np.nan
+    assert_found(track(movie, engine=engine), [])
+
+
+def test_search_mask(engine):
+    mask = np.ones((SIDE, SIDE), bool)
+    mask[30:50] = False
+    assert_found(track(film([path(40, 15, 0, 2)]), engine=engine, mask=mask), [])
+
+
+def test_moving_objects_only(engine):
+    still = [path(40, 40, 0, 0)]
+    assert_found(track(film(still), engine=engine), still)
+    assert_found(track(film(still), engine=engine, moving_only=True), [])
