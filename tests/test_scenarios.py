@@ -9,7 +9,21 @@ from napari_elliptrack import track
 FRAMES, SIDE = 16, 80
 BYSTANDERS = [(8, 10, 0, 1.5), (70, 66, 0, -1.5)]
 
-pytestmark = pytest.mark.parametrize("engine", ["mht", "tracklets"])
+KNOWN_FAILURES = {
+    "test_crossing[sampler]": "it breaks both tracks where they meet",
+    "test_clutter[sampler]": "it links flashes",
+    "test_no_objects[sampler-dim]": "it finds tracks in shot noise",
+    "test_no_objects[sampler-uneven]": "it finds tracks on a steep slope of light",
+    "test_one_object_and_no_noise[sampler]": "it finds nothing without noise",
+    "test_masked_pixels[sampler]": "it finds spots among masked pixels",
+}
+
+
+@pytest.fixture(params=["sampler", "mht", "tracklets"])
+def engine(request):
+    if reason := KNOWN_FAILURES.get(request.node.name):
+        request.applymarker(pytest.mark.xfail(reason=reason))
+    return request.param
 
 
 def path(y, x, dy, dx, frames=range(FRAMES)):

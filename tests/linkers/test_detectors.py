@@ -4,7 +4,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.signal import correlate
 
 from napari_elliptrack.linkers.ellipses import HALF_MAXIMUM, Shape, fit_spots, new_spots, outlines
-from napari_elliptrack.linkers.peaks import LOWEST, PeakOdds, find_peaks
+from napari_elliptrack.linkers.peaks import LOWEST, PeakOdds, separate_peaks
 from napari_elliptrack.linkers.templates import PROFILES, TemplateFilter, template
 from napari_elliptrack.linkers.wavelet import WaveletFilter, wavelet_planes
 
@@ -75,15 +75,17 @@ def test_a_slope_moves_a_plain_fit_but_not_a_sharp_one():
     assert fit_spots(image, start)[0]["x"][0] == pytest.approx(20, abs=0.05)
 
 
-def test_a_flat_top_is_one_peak():
-    assert np.transpose(find_peaks(np.pad(np.ones((2, 2)), 3), 0.5, 1)).tolist() == [[3, 3]]
+def test_of_two_close_peaks_the_higher_counts():
+    image = np.zeros((9, 20))
+    image[4, [3, 6, 15]] = 1, 3, 2
+    assert separate_peaks(image, 0.5, 4)[1].tolist() == [6, 15]
 
 
 def test_odds_turn_even_where_objects_begin_to_outnumber_noise():
     rng = np.random.default_rng(0)
     noise = gaussian_filter(rng.normal(size=(1500, 1500)), 1.5)
     noise /= noise.std()
-    false, true = noise[find_peaks(noise, LOWEST, 1)], rng.normal(5, 1, 1500)
+    false, true = noise[separate_peaks(noise, LOWEST, 1)], rng.normal(5, 1, 1500)
     even = PeakOdds(np.r_[false, true]).threshold(1)
     assert (false > even).sum() < 0.05 * (true > even).sum()
     assert (true > even).mean() > 0.7

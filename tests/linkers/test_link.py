@@ -111,7 +111,12 @@ def test_z_spacing_decides_which_point_is_nearer():
 
 def test_depth_four_resolves_crossings_that_depth_one_gets_wrong():
     # Sixty pairs of runners cross at 11 degrees, and for three frames lie closer than their errors of position.
-    rows = [(t, 60 * pair + 0.3 * side * (t - 9.5), 3 * t, side) for pair in range(60) for side in (1, -1) for t in range(20)]
+    rows = [
+        (t, 60 * pair + 0.3 * side * (t - 9.5), 3 * t, side)
+        for pair in range(60)
+        for side in (1, -1)
+        for t in range(20)
+    ]
     table = pd.DataFrame(rows, columns=["t", "y", "x", "side"])
     table[["y", "x"]] += np.random.default_rng(0).normal(0, 0.5, (len(table), 2))
     shallow, deep = (members(link(table, depth=depth), "side") for depth in (1, 4))

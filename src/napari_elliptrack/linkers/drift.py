@@ -35,7 +35,7 @@ def _common_shift(earlier: np.ndarray, later: np.ndarray, tolerance: float) -> n
         return np.zeros(3)
     voters = earlier[:: len(earlier) // _MOST_POINTS + 1]
     distances, nearest = KDTree(later).query(voters, _NEAREST)
-    needed = max(_FEWEST_VOTES, len(voters) / 2, 2 * np.count_nonzero(distances <= tolerance))
+    needed = max(_FEWEST_VOTES, len(voters) / 2, 2 * int((distances <= tolerance).sum()))
     if needed > len(voters):
         return np.zeros(3)
     steps = (later[nearest] - voters[:, None]).reshape(-1, 3)

@@ -33,7 +33,9 @@ class Learned(NamedTuple):
     estimates: dict[str, Any]
 
 
-def learn(detections: Detections, field: Field, settings: Settings, mapper: Mapper = map) -> Generator[float, None, Learned]:
+def learn(
+    detections: Detections, field: Field, settings: Settings, mapper: Mapper = map
+) -> Generator[float, None, Learned]:
     """Yields the share done. A flash fools a detector, so its odds are lowered as far as its spots fail to link."""
     rated = expit(detections.log_odds)
     if settings.false_share == "auto":
@@ -41,7 +43,7 @@ def learn(detections: Detections, field: Field, settings: Settings, mapper: Mapp
     else:
         detections = _with_false_share(detections, settings.false_share)
     rows, stretch = _busiest_stretch(detections, field)
-    kind = "switching" if settings.motion == "auto" else settings.motion
+    kind: str = "switching" if settings.motion == "auto" else settings.motion
     short, long = typical_steps(detections.take(rows), field.dimensions, settings.max_gap)
     detections = without_jolts(detections, 2 * short)
     labels = np.full(len(rows), NONE)
@@ -75,7 +77,7 @@ def learn(detections: Detections, field: Field, settings: Settings, mapper: Mapp
         "leap_rate": motion.leap_rate,
         "leap": motion.leap,
     }
-    return Learned(detections, Model(motion, population, field), estimates)
+    return Learned(detections, Model(motion, population, field), estimates if (labels != NONE).any() else {})
 
 
 def _overall(rounds_done: int, share: float) -> float:

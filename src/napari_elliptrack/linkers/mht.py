@@ -6,7 +6,9 @@ from functools import partial
 
 from ..engine import Job, Run, Snapshot
 from ..errors import ElliptrackWarning
+from ..movie.normalised import is_blank
 from ..settings import Settings
+from ..tracks import Tracks
 from .driver import Stages, Work, drive, reported
 from .hypotheses import link_hypotheses
 from .learning import LEARNED_FROM, Learned, learn
@@ -22,6 +24,8 @@ def run(job: Job) -> Run:
 
 
 def _work(job: Job, settings: Settings, stages: Stages) -> Work:
+    if is_blank(job.frames):
+        return Snapshot("done", 1.0, Tracks(settings=settings))
     found = yield from stages.run(
         "detecting", settings, FOUND_FROM, find_spots(job, settings, WaveletFilter, stages.mapper)
     )

@@ -2,26 +2,25 @@
 
 import numpy as np
 from scipy.optimize import isotonic_regression
+from scipy.spatial import KDTree
+
+from ..movie.filters import find_peaks
 
 LOWEST = 2.0  # peaks from here to `FAINTEST` are taken for noise, and say how many peaks noise makes
 FAINTEST = 2.6
+CLEAR = 3.3  # peaks above this are subtracted to see what else is there
 _EDGES = np.r_[np.arange(FAINTEST, 7, 0.2).round(1), np.inf]
 _HEAVY_TAILS = 1.05  # photon noise is skewed, so high peaks are commoner than in Gaussian noise of the same spread
 _FALSE_RANGE = (0.003, 0.96)
 
 
-def find_peaks(image: np.ndarray, floor: float, radius: int) -> tuple[np.ndarray, np.ndarray]:
-    """The pixels above `floor` that are the highest within `radius`, highest first. Of equal ones the first counts."""
-    padded = np.pad(image, radius, constant_values=-np.inf)
-    y, x = np.nonzero(image > floor)
-    offsets = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
-    squared = (offsets**2).sum(axis=1)
-    for dy, dx in offsets[np.argsort(squared)][1 : (squared <= radius**2 + 1).sum()].tolist():
-        here, there = image[y, x], padded[y + radius + dy, x + radius + dx]
-        higher = here > there if (dy, dx) < (0, 0) else here >= there
-        y, x = y[higher], x[higher]
+def separate_peaks(image: np.ndarray, floor: float, radius: float) -> tuple[np.ndarray, np.ndarray]:
+    """The local maxima above `floor` with no higher one within `radius`, highest first."""
+    y, x = find_peaks(image, floor)
     order = np.argsort(-image[y, x], kind="stable")
-    return y[order], x[order]
+    y, x = y[order], x[order]
+    lower = KDTree(np.column_stack([y, x])).query_pairs(radius, output_type="ndarray").max(axis=1)
+    return np.delete(y, lower), np.delete(x, lower)
 
 
 class PeakOdds:

@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.ndimage import zoom
 
-from .contrast import Contrast, robust_sigma, spread_over
+from ..movie.normalised import Normalised, evenly
+from .contrast import contrast, spread
 from .ellipses import Shape, fit_spots, new_spots
-from .peaks import find_peaks
+from .peaks import CLEAR, separate_peaks
 
 _FRAMES = 6
 _TILE = 24  # in object widths
-_CLEAR = 3.3  # peaks above this score are taken out before noise is measured
 _ROUNDS = 3
 _SETTLED = 0.8  # of the noise in the round before
 _NEARLY_AS_GOOD = 0.95  # at so little cost, a sharper filter is better: it tells neighbours apart
@@ -41,7 +41,7 @@ class Scored(NamedTuple):
     def peaks(self, matched: Filter, floor: float) -> np.ndarray:
         """Spots of the typical shape at the peaks of the score."""
         score = self.score
-        y, x = find_peaks(score, floor, max(round(matched.shape.minor), 1))
+        y, x = separate_peaks(score, floor, 1.2 * matched.shape.minor)
         spots = new_spots(y, x, self.angle[y, x], matched.shape)
         spots["score"], spots["sharpness"] = score[y, x], matched.sharpness
         spots["freedom"] = spots["score"] ** 2 / (spots["score"] ** 2 + _EVEN_FREEDOM**2)
@@ -51,10 +51,10 @@ class Scored(NamedTuple):
 class Scorer:
     """Measures noise on the response to what objects leave over, so that texture as fine as they are counts too."""
 
-    def __init__(self, contrast: Contrast, sign: int, filters: Sequence[Filter], noise: float | None) -> None:
-        self._contrast, self._sign, self.filter = contrast, sign, filters[1]
+    def __init__(self, movie: Normalised, filters: Sequence[Filter], noise: float | None) -> None:
+        self._movie, self.filter = movie, filters[1]
         self._pattern, self._least = np.ones((), np.float32), 0.0
-        frames = spread_over(len(contrast), _FRAMES)
+        frames = evenly(movie.shape[0], _FRAMES)
         residuals = [self._quieten(t)[1] for t in frames[1::2]]
         merits = np.array([np.mean([_merit(matched, residual) for residual in residuals]) for matched in filters])
         self.filter = filters[np.flatnonzero(merits >= _NEARLY_AS_GOOD * merits.max())[-1]]
@@ -62,7 +62,7 @@ class Scorer:
         self._pattern = _noise_pattern(responses, round(_TILE * self.filter.shape.width))
         levels = [level for response in responses if (level := self._level(response))]
         measured = float(np.median(levels)) if levels else 1.0
-        following = [_respond(self.filter, self._quieten((t + 1) % len(contrast))[1]) for t in frames[1::2]]
+        following = [_respond(self.filter, self._quieten((t + 1) % movie.shape[0])[1]) for t in frames[1::2]]
         self.steadiness = _correlation(np.array(responses[1::2]), np.array(following))  # of noise, between frames
         self.noise = noise or measured
         self._correction, self._least = self.noise / measured, measured / 4
@@ -73,11 +73,11 @@ class Scorer:
 
     def _quieten(self, t: int) -> tuple[Scored, np.ndarray]:
         """Also returns the frame without the clear objects. Each round that lowers the noise shows more of them."""
-        image = self._sign * self._contrast.frame(t, self.filter.shape.width)
+        image = contrast(self._movie, t, self.filter.shape.width)
         response, angle = self.filter(np.nan_to_num(image))
         residual, level = image, self._level(np.where(np.isnan(image), np.nan, response))
         for _ in range(_ROUNDS if level else 0):
-            clear = Scored(image, response, angle, self._pattern * level).peaks(self.filter, _CLEAR)
+            clear = Scored(image, response, angle, self._pattern * level).peaks(self.filter, CLEAR)
             residual = fit_spots(image, clear, rounds=3)[1]
             before, level = level, self._level(_respond(self.filter, residual))
             if not 0 < level < _SETTLED * before:
@@ -85,7 +85,7 @@ class Scorer:
         return Scored(image, response, angle, self._pattern * (level or 1.0)), residual
 
     def _level(self, response: np.ndarray) -> float:
-        return max(robust_sigma((response / self._pattern)[::2, ::2]), self._least)
+        return max(spread((response / self._pattern)[::2, ::2]), self._least)
 
 
 def _respond(matched: Filter, image: np.ndarray) -> np.ndarray:
@@ -94,21 +94,21 @@ def _respond(matched: Filter, image: np.ndarray) -> np.ndarray:
 
 def _merit(matched: Filter, residual: np.ndarray) -> float:
     """The score of a spot whose peak is 1."""
-    return matched.gain / (robust_sigma(_respond(matched, residual)[::2, ::2]) or 1)
+    return matched.gain / (spread(_respond(matched, residual)[::2, ::2]) or 1)
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:
     """Robust to the few large values that objects leave."""
-    together, apart = robust_sigma((a + b)[:, ::2, ::2]) ** 2, robust_sigma((a - b)[:, ::2, ::2]) ** 2
+    together, apart = spread((a + b)[:, ::2, ::2]) ** 2, spread((a - b)[:, ::2, ::2]) ** 2
     return (together - apart) / (together + apart or 1)
 
 
 def _noise_pattern(responses: list[np.ndarray], tile: int) -> np.ndarray:
     """How much noisier than usual each pixel is. Quiet places are not trusted: they are often clipped."""
-    stack = np.array([response / (robust_sigma(response[::2, ::2]) or 1) for response in responses])
+    stack = np.array([response / (spread(response[::2, ::2]) or 1) for response in responses])
     rows, columns = (max(side // tile, 1) for side in stack.shape[1:])
     levels = [
-        [robust_sigma(block[:, ::2, ::2]) for block in np.array_split(strip, columns, axis=2)]
+        [spread(block[:, ::2, ::2]) for block in np.array_split(strip, columns, axis=2)]
         for strip in np.array_split(stack, rows, axis=1)
     ]
     factors = np.divide(stack.shape[1:], (rows, columns))

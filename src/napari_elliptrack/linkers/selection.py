@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from .detections import NONE
 from .prices import choose_greedily, find_prices
 
-Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
+Mapper = Callable[..., Iterable[Any]]  # `map`, or a thread pool's
 
 _TOLERANCE = 1e-6
 _BATCH = 200  # small clusters share a call to the solver, up to about this many hypotheses

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import Job
+from ..movie.normalised import Normalised
 from ..settings import Settings
-from .appearance import estimate_appearance, weighted_median
-from .contrast import Contrast
+from .appearance import estimate_shape, weighted_median
 from .detections import Detections, Field, sort_detections
 from .ellipses import HALF_MAXIMUM, Shape, fit_spots
 from .motion import persists
-from .peaks import FAINTEST, LOWEST, PeakOdds
+from .peaks import CLEAR, FAINTEST, LOWEST, PeakOdds
 from .scoring import Filter, Scored, Scorer
 from .selection import Mapper
 from .templates import PROFILES, Profile
@@ -44,16 +44,13 @@ def find_spots(
     look_behind: bool = False,
 ) -> Generator[float, None, Found]:
     """Fit every peak that may be an object and, with `look_behind`, those that they hide. Yields the share done."""
-    contrast = Contrast(job.frames, settings.moving_only)
     yield 0.0
-    sign, shape = estimate_appearance(contrast, settings)
+    movie = Normalised(job.frames, settings, mapper)
     yield 0.0
-    scorer = Scorer(
-        contrast,
-        sign,
-        [make_filter(shape, profile) for profile in PROFILES],
-        None if settings.noise == "auto" else settings.noise,
-    )
+    shape = estimate_shape(movie, settings)
+    yield 0.0
+    filters = [make_filter(shape, profile) for profile in PROFILES]
+    scorer = Scorer(movie, filters, None if settings.noise == "auto" else settings.noise)
 
     def search(t: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         scored = scorer(t)
@@ -66,12 +63,12 @@ def find_spots(
         return fitted[keep], (np.arange(len(fitted)) >= len(spots))[keep], peaks["score"]
 
     results: list[tuple[np.ndarray, ...]] = []
-    for start in range(0, len(contrast), _FRAMES_AT_ONCE):
-        yield start / len(contrast)
-        results += mapper(search, range(len(contrast))[start : start + _FRAMES_AT_ONCE])
+    for start in range(0, len(job.frames), _FRAMES_AT_ONCE):
+        yield start / len(job.frames)
+        results += mapper(search, range(len(job.frames))[start : start + _FRAMES_AT_ONCE])
     spots, hidden, heights = map(np.concatenate, zip(*results, strict=True))
     estimates = {
-        "polarity": "bright" if sign > 0 else "dark",
+        "polarity": "bright" if movie.sign > 0 else "dark",
         "size": float(np.clip(HALF_MAXIMUM * shape.width, 0.5, 100)),
         "noise": scorer.noise,
     }
@@ -119,12 +116,12 @@ def field_of(job: Job) -> Field:
 
 def _behind(spots: np.ndarray, scored: Scored, matched: Filter) -> np.ndarray:
     """Peaks of what spots of the typical shape leave over, such as the second of two objects that touch."""
-    rigid = spots.copy()
+    rigid = spots[spots["score"] >= CLEAR]
     rigid["freedom"] = 0
     residual = fit_spots(scored.image, rigid, rounds=2)[1]
-    more = Scored(residual, *matched(np.nan_to_num(residual)), scored.noise).peaks(matched, FAINTEST)
+    more = Scored(residual, *matched(np.nan_to_num(residual)), scored.noise).peaks(matched, CLEAR)
     more["freedom"] = 0
-    return fit_spots(scored.image, np.concatenate([rigid, more]), rounds=4)[0][len(spots) :]
+    return fit_spots(scored.image, np.concatenate([rigid, more]), rounds=4)[0][len(rigid) :]
 
 
 def _allowed(spots: np.ndarray, frame: np.ndarray, mask: np.ndarray | None) -> np.ndarray:

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ..engine import Job, Run
+from ..engine import Job, Run, Snapshot
+from ..movie.normalised import is_blank
 from ..settings import Settings
+from ..tracks import Tracks
 from .drift import shifted_like
 from .driver import Stages, Work, drive, reported
 from .joining import link_tracklets
@@ -22,6 +24,8 @@ def run(job: Job) -> Run:
 
 
 def _work(job: Job, settings: Settings, stages: Stages) -> Work:
+    if is_blank(job.frames):
+        return Snapshot("done", 1.0, Tracks(settings=settings))
     templates = partial(TemplateFilter, angles=settings.template_angles, frame_shape=job.frames.shape[1:])
     finding = find_spots(job, settings, templates, stages.mapper, look_behind=True)
     found = yield from stages.run("detecting", settings, FOUND_FROM, finding)
