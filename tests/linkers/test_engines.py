@@ -104,7 +104,7 @@ def test_estimates_are_right_and_can_be_given_back(engine, polarity, size):
     assert estimates["brightness"] == pytest.approx(abs(truth.to_dataframe()["intensity"].median()), rel=0.15)
     assert estimates["noise"] == pytest.approx(np.diff(movie[:, :2, :].astype(float), axis=0).std() / 2**0.5, rel=0.3)
     given = {name: value for name, value in estimates.items() if name in Settings.model_fields}
-    assert score(tracks, track(movie, engine=engine, **given)).jsc > 0.95
+    assert score(truth, track(movie, engine=engine, **given)).beta == pytest.approx(score(truth, tracks).beta, abs=0.02)
 
 
 def test_elongated_objects_get_their_axes_and_angles(engine):
