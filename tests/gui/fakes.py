@@ -42,6 +42,11 @@ class FakeEngine:
                 self.requests.append(request)
                 settings = request.settings or settings
                 constraints = constraints if request.constraints is None else request.constraints
+            elif self.steps % 2:  # like the sampler, it often has only its progress to report
+                self.steps += 1
+                self.finish.wait(0.01)
+                request = yield Snapshot("sampling", 0.5)
+                continue
             done = self.finish.wait(0.01)
             if self.error:
                 raise self.error

@@ -237,6 +237,20 @@ def test_a_map_follows_the_slider_and_the_weights(qtbot, viewer, dock, finish, e
     assert not dock.explanation.boxes["residual"].isChecked()
 
 
+def test_a_map_stays_on_show_during_a_run_and_after_stop(qtbot, viewer, dock, sampling):
+    dock.explanation.boxes["residual"].click()
+    qtbot.waitUntil(lambda: "movie residual" in viewer.layers)
+    layer, toggles = viewer.layers["movie residual"], []
+    layer.events.visible.connect(toggles.append)
+    for t in range(1, 6):
+        dock.session.runner.resume()
+        qtbot.wait(15 * t)
+        dock.stop.click()
+        viewer.dims.set_point(0, t)
+        qtbot.waitUntil(lambda t=t: layer.data[0, 0] == t)
+    assert (toggles, dock.explanation.energy.isHidden()) == ([], False)
+
+
 @pytest.mark.parametrize("axes", ["TZYX", "CTYX", "TCZYX"])
 def test_time_channel_and_plane_are_chosen(viewer, dock, engine, finish, axes):
     sizes = {"T": 9, "Z": 6, "C": 2, "Y": 50, "X": 30}

@@ -1,7 +1,7 @@
 """The GUI's side of a run: its state, and a pace of updates that leaves the viewer free."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, Literal
 
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -25,7 +25,7 @@ class Runner(QObject):
         super().__init__()
         self.state: State = "idle"
         self.status = Status()
-        self.energies: list[Mapping[str, float]] = []
+        self.energies: list[float] = []
         self._worker: Worker | None = None
         self.has_found = False
         self._timer = QTimer(self)
@@ -118,8 +118,7 @@ class Runner(QObject):
             self.state = "failed"
         elif mail.status is not None:
             self.status = mail.status
-            if mail.status.energy:
-                self.energies.append(mail.status.energy)
+            self.energies += mail.energies
         if mail.error is None and mail.done and self.state == "running":
             self.state = "done"
         changed = self.state != before

@@ -35,6 +35,7 @@ class Mail:
 
     status: Status | None = None
     tracks: Tracks | None = None
+    energies: list[float] = field(default_factory=list)
     answers: list[Callable[[], None]] = field(default_factory=list)
     error: str | None = None
     done: bool = False  # with every request met
@@ -53,12 +54,16 @@ def explain(error: BaseException) -> str:
     return f"Unexpected {type(error).__name__}: {error}. The details are in napari's log."
 
 
+def _explains(snapshot: Snapshot) -> bool:
+    return snapshot.done or bool(snapshot.maps)
+
+
 class Worker:
     """It outlives the end of the run, so that a later change acts on the same configuration."""
 
     def __init__(self, make_run: Callable[[], Run], focus: int) -> None:
         self._wake = threading.Condition()
-        self._mail = Mail()
+        self._mail, self._status = Mail(), Status()
         self._request: Request | None = None
         self._questions: list[tuple[Question, Callable[[Any], None]]] = []
         self._focus = self._sent_focus = focus
@@ -122,28 +127,35 @@ class Worker:
                 self._mail.error = message
 
     def _post(self, snapshot: Snapshot) -> None:
-        status = Status(
-            snapshot.phase,
-            snapshot.progress,
-            dict(snapshot.energy),
-            dict(snapshot.acceptance),
-            tuple(snapshot.maps),
-            snapshot.alternatives is not None,
-        )
+        # An engine explains itself in only some of its snapshots: the last explanation holds until the next.
+        status = replace(self._status, phase=snapshot.phase, progress=snapshot.progress)
+        if snapshot.energy:
+            status = replace(status, energy=dict(snapshot.energy))
+        if snapshot.acceptance:
+            status = replace(status, acceptance=dict(snapshot.acceptance))
+        if _explains(snapshot):
+            status = replace(status, maps=tuple(snapshot.maps), has_alternatives=snapshot.alternatives is not None)
+        self._status = status
         with self._wake:
             self._mail.status, self._done = status, snapshot.done
+            if snapshot.energy:
+                self._mail.energies.append(sum(snapshot.energy.values()))
             edited_since = self._request is not None and self._request.constraints is not None
             if snapshot.tracks is not None and not edited_since:
                 self._mail.tracks = snapshot.tracks
 
     def _await_next_step(self, snapshot: Snapshot) -> Request | None:
+        can_answer = _explains(snapshot) or not self._status.maps
         while True:
-            self._answer(snapshot)
+            if can_answer:
+                self._answer(snapshot)
             with self._wake:
                 if self._closed:
                     return None
                 if not self._held and (self._request is not None or not snapshot.done):
                     return self._take_request()
+                if self._questions and not can_answer:  # even when held, go on to a snapshot that can
+                    return None
                 if not self._questions:
                     self._waiting = True
                     self._wake.wait()

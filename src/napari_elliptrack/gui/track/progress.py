@@ -33,9 +33,13 @@ class Progress(QWidget):
         self.summary.setText(_summary(session))
         state = session.runner.state if session else "idle"
         self.bar.setValue(100 if state == "done" else round(100 * session.runner.status.progress) if session else 0)
-        totals = [sum(terms.values()) for terms in session.runner.energies[-_MOST_PLOTTED:]] if session else []
+        totals = session.runner.energies[-_MOST_PLOTTED:] if session else []
         self.plot.setVisible(bool(totals))
         self.curve.setData(totals * 2 if len(totals) == 1 else totals)
+        if totals:
+            low, high = min(totals), max(max(totals), min(totals) + 1)
+            self.plot.setYRange(low, high, padding=0.15)
+            self.plot.getAxis("left").setTicks([[(end, f"{end:,.0f}") for end in (low, high)]])
 
 
 def _summary(session: Session | None) -> str:
