@@ -23,6 +23,9 @@ contributions:
     - id: napari-elliptrack.sample_splits_and_merges
       title: Simulate splits and merges
       python_name: napari_elliptrack.gui.samples:splits_and_merges
+    - id: napari-elliptrack.sample_boats
+      title: Simulate boats
+      python_name: napari_elliptrack.gui.samples:boats
     - id: napari-elliptrack.read
       title: Open tracks, a saved run or a movie
       python_name: napari_elliptrack.gui.io:get_reader
@@ -122,3 +125,6 @@ contributions:
     - command: napari-elliptrack.sample_splits_and_merges
       key: splits_and_merges
       display_name: Splits and merges (simulated)
+    - command: napari-elliptrack.sample_boats
+      key: boats
+      display_name: Boats (simulated, for craciun2015)

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .analysis.measurement import measure
     from .analysis.scores import score
     from .batch import track_batch
+    from .energy.learning import learn_weights
     from .formats import read_points, read_tracks, write_tracks
     from .linkers.link import link
     from .running import track
@@ -22,6 +23,7 @@ __all__ = [
     "ElliptrackWarning",
     "Settings",
     "Tracks",
+    "learn_weights",
     "link",
     "measure",
     "read_points",
@@ -38,6 +40,7 @@ _HOMES = {
     "Calibration": "tracks.Calibration",
     "Settings": "settings.Settings",
     "Tracks": "tracks.Tracks",
+    "learn_weights": "energy.learning.learn_weights",
     "link": "linkers.link.link",
     "measure": "analysis.measurement.measure",
     "read_points": "formats.read_points",

@@ -11,7 +11,7 @@ from cyclopts import App, CycloptsError
 from ..errors import ElliptrackError, ElliptrackWarning
 from ..reading import one_line
 
-COMMANDS = ["track", "batch", "measure", "convert", "score", "simulate", "demo"]
+COMMANDS = ["track", "batch", "learn", "measure", "convert", "score", "simulate", "demo"]
 
 _INTERRUPTED = 130
 

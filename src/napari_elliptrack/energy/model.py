@@ -11,6 +11,7 @@ from .likelihood import Pixels
 from .motion import Motion, motion_energy, reach_energy
 from .persistence import Persistence, persistence_energy
 from .points import AFTER, BEFORE, FORBIDDEN, NONE, Point
+from .published import Published, published_track_energy
 
 
 class Weights(NamedTuple):
@@ -43,6 +44,7 @@ class Model(NamedTuple):
     exclusion: Exclusion
     weights: Weights
     rules: Rules
+    published: Published = Published()
 
 
 @routine
@@ -66,6 +68,8 @@ def track_terms(model: Model, points: np.ndarray, index: int) -> tuple[float, fl
 @inlined
 def track_energy(model: Model, points: np.ndarray, index: int) -> float:
     motion, persistence, appearance, rest = track_terms(model, points, index)
+    if model.published.in_tracks:
+        rest += published_track_energy(model.published, model.persistence, points, index)
     weights = model.weights
     return weights.motion * motion + weights.persistence * persistence + weights.appearance * appearance + rest
 

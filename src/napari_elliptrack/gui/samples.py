@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..simulate import simulate
+from ..simulate.boats import simulate_boats
 from .convert import LayerData
 
 
@@ -20,6 +21,10 @@ def faint_receptors() -> list[LayerData]:
 
 def splits_and_merges() -> list[LayerData]:
     return _sample("splits and merges", objects=12, size=3, splits=6, merges=6)
+
+
+def boats() -> list[LayerData]:
+    return [(simulate_boats()[0], {"name": "boats", "axis_labels": ("t", "y", "x")}, "image")]
 
 
 def _sample(name: str, **scene: Any) -> list[LayerData]:

@@ -14,6 +14,8 @@ from ..engine import Job, Phase, Request, Run, Snapshot, thread_count
 from ..estimation.refine import refine_flow, refine_pixels
 from ..estimation.start import clear, guess_dynamics, populate, resume, survey
 from ..movie.normalised import is_blank
+from ..presets import schedule
+from ..presets.water import on_water
 from ..settings import Settings, control_of
 from ..tracks import Tracks
 from . import annealing, report
@@ -35,6 +37,7 @@ Steps = Generator[Snapshot, Request | None, bool]
 
 
 def run(job: Job) -> Run:
+    job = on_water(job)
     if is_blank(job.frames) or (job.mask is not None and not job.mask.any()):
         nothing = Tracks(settings=job.settings)
         while request := (yield Snapshot("done", 1.0, nothing)):
@@ -46,6 +49,14 @@ def run(job: Job) -> Run:
         yield from _Driver(job, pool, threads).snapshots(_compiled())
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def final_state(job: Job, pool: Executor, threads: int) -> State:
+    """Run to the end, for a caller that goes on to work with the sampler itself."""
+    driver = _Driver(job, pool, threads)
+    for _ in driver.snapshots(_compiled()):
+        pass
+    return driver._state
 
 
 class _AtOnce(Executor):
@@ -79,6 +90,7 @@ class _Driver:
         self._job, self._pool, self._threads = job, pool, threads
         self._settings, self._constraints, self._focus = job.settings, job.constraints, 0
         self._next_show, self._progress = 0.0, 0.0
+        self._stages: Any = annealing if job.settings.preset == "auto" else schedule
 
     def snapshots(self, compiled: Future[None] | None = None) -> Run:
         if compiled is not None and not (compiled.done() and compiled.result() is None):
@@ -88,15 +100,16 @@ class _Driver:
         if learning:
             yield from self._showing(annealing.link_seeds(state), 0.1, 0.15)
         constrain(state, self._obeyed)
-        plan = annealing.plan_for(state)
-        yield from self._showing(annealing.cool(state, plan, learning=learning), 0.15, 0.6)
+        plan = self._stages.plan_for(state)
+        yield from self._showing(self._stages.cool(state, plan, learning=learning), 0.15, 0.6)
         while True:
             self._posterior = Posterior(state.configuration)
-            if not (yield from self._showing(annealing.draw(state, plan, self._posterior), 0.6, 1.0, restartable=True)):
+            drawing = self._stages.draw(state, plan, self._posterior)
+            if not (yield from self._showing(drawing, 0.6, 1.0, restartable=True)):
                 if not (yield from self._resting(plan)):
                     return
                 yield from self._follow()
-            yield from self._showing(annealing.cool(state, plan.shortened(), learning=False), 0.2, 0.6)
+            yield from self._showing(self._stages.cool(state, plan.shortened(), learning=False), 0.2, 0.6)
 
     def _begin(self) -> Iterator[None]:
         yield
@@ -158,7 +171,7 @@ class _Driver:
             state.update_pixels() if changed & _NEED_NEW_PIXELS else state.update_model()
             focus = min(max(self._focus, 0), state.observation.frames - 1)
             near = Region(max(focus - _FOCUS_FRAMES, 0), min(focus + _FOCUS_FRAMES + 1, state.observation.frames))
-            yield from self._quietly("sampling", annealing.settle(state, near if changed else edited or near))
+            yield from self._quietly("sampling", self._stages.settle(state, near if changed else edited or near))
             self._note((yield self._glimpse()))
         return acted
 
@@ -175,13 +188,14 @@ class _Driver:
         while True:
             if self._constraints != self._obeyed and self._changed() <= _NEED_NO_SWEEP:
                 if region := self._obey():
-                    yield from self._quietly("sampling", annealing.redraw(state, plan, self._posterior, region))
+                    yield from self._quietly("sampling", self._stages.redraw(state, plan, self._posterior, region))
                 continue
             if not self._changed() <= _NEED_NO_SWEEP:
                 return True
             state.settings = self._settings
             answer = report.pooled_answer(self._posterior, state.observation.exposure, state.movie.unit)
-            request = yield self._snapshot("done", answer, alternatives=partial(report.alternatives, self._posterior))
+            others = None if state.published.is_preset else partial(report.alternatives, self._posterior)
+            request = yield self._snapshot("done", state.published.reported(answer), alternatives=others)
             if request is None:
                 return False
             self._note(request)

@@ -17,7 +17,7 @@ def maps_of(state: State) -> dict[str, Callable[[int], np.ndarray]]:
         rows, columns = (np.arange(length) // int(seen.births.pitch) for length in (seen.height, seen.width))
         return np.log(seen.births.odds[t][np.ix_(rows, columns)])
 
-    return {
+    return state.published.maps() | {
         "background": lambda t: movie.to_grey_levels(seen.background_of(t)),
         "model": lambda t: movie.to_grey_levels(seen.background_of(t) + seen.empty_frame(t) - residual(t)),
         "residual": lambda t: movie.sign * movie.unit * residual(t) * (seen.precision[t, :, : seen.width] > 0),

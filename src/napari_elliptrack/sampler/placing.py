@@ -1,10 +1,12 @@
 """Put an ellipse into its frame, or take it out: the grid, the residual and the energy that follows."""
 
 from ..compiled import inlined, routine
+from ..energy.area_ratio import area_ratio
 from ..energy.exclusion import overlap
 from ..energy.likelihood import paint
 from ..energy.motion import flow_at
 from ..energy.points import FORBIDDEN, NONE, Point, derive_outline
+from ..energy.published import published_frame_energy
 from .chain import MOST_NEIGHBOURS, Chain, Grid
 
 
@@ -48,7 +50,8 @@ def crowding(chain: Chain, index: int) -> tuple[float, float]:
         for k in range(find_near(chain, point.t, point.y, point.x, radius)):
             other = chain.scratch.near[k]
             if other != index and chain.points[other].visible:
-                share = overlap(point, chain.points[other])
+                exact = chain.model.published.true_overlap
+                share = area_ratio(point, chain.points[other]) if exact else overlap(point, chain.points[other])
                 shared += share
                 penalty += FORBIDDEN * (share > exclusion.limit)
     return exclusion.strength * shared, penalty
@@ -81,7 +84,9 @@ def delist(chain: Chain, index: int) -> None:
 def show(chain: Chain, index: int, sign: float) -> float:
     """Draw a point (sign 1) or erase it (-1); return the change of all energy within its frame."""
     point, model = chain.points[index], chain.model
+    own = published_frame_energy(model.published, model.pixels.precision, point) if model.published.in_frames else 0.0
     if not point.visible:
-        return 0.0
+        return sign * own
     shared, penalty = crowding(chain, index)
+    penalty += own
     return model.weights.data * paint(model.pixels, point, sign) + sign * (model.weights.exclusion * shared + penalty)

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..energy.assembly import TERMS, assemble, assemble_pixels, mean_stretch, obeying, weights_of
+from ..energy.assembly import TERMS, assemble, assemble_pixels, mean_stretch, obeying
 from ..energy.model import Model, Rules
 from ..energy.parameters import HALF_MAXIMUM, Flow, Looks, Parameters, to_record
 from ..energy.points import blank_points
 from ..engine import Job
 from ..movie.noise import NoiseLine
 from ..movie.normalised import Normalised
+from ..presets.mixture import Mixture
 from .configuration import Configuration
 from .observation import Observation
 from .parallel import Sweeper
@@ -45,6 +46,7 @@ class State:
         self.flow = Flow.none(frames)
         allowed = np.ones((height, width), bool) if job.mask is None else np.array(job.mask, bool, order="C")
         self.rules = Rules(allowed, blank_points(0), np.zeros(frames + 1, np.int64), np.zeros((0, 2), np.int64))
+        self.published = Mixture(self, job)
         self.configuration = Configuration(self._model(), self.observation.births)
         self.sweeper = Sweeper(self.configuration, pool, job.settings.seed)
 
@@ -66,7 +68,7 @@ class State:
         if self.unweighted:
             settings = settings.model_copy(update={f"{term}_weight": "auto" for term in TERMS})
         pixels = assemble_pixels(parameters.shape, seen.residual, seen.precision, seen.exposure)
-        return assemble(parameters, settings, pixels, self.flow, self.rules)
+        return self.published.applied_to(assemble(parameters, settings, pixels, self.flow, self.rules))
 
     def update_model(self) -> None:
         """After a change to anything but the pixels and the shape."""
@@ -105,7 +107,7 @@ class State:
         terms["data"] = self.configuration.pixel_energy()
         weights = self.configuration.model.weights
         weighted = {term: getattr(weights, term) * terms[term] for term in TERMS}
-        return weighted | {"thresholds": terms["rest"]}
+        return self.published.energy(weighted | {"thresholds": terms["rest"]})
 
     def estimates(self) -> dict[str, Any]:
         parameters, unit, seen = self.parameters, self.movie.unit, self.observation
@@ -126,4 +128,4 @@ class State:
         }
         used = {name: value if isinstance(value, str) else float(value) for name, value in used.items()}
         used["model"] = to_record(self.learned, unit)
-        return used | {f"{term}_weight": weight for term, weight in weights_of(self.settings).items()}
+        return used | self.published.estimates()

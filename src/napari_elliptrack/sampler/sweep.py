@@ -12,6 +12,7 @@ from .moves.birth_death import birth_or_death
 from .moves.branch import attach_or_detach
 from .moves.exchange import exchange_points, join_cut_or_exchange
 from .moves.grow_trim import grow_or_trim
+from .moves.pair import pair_birth_or_death
 from .moves.refit import refit
 from .moves.transform import blink, transform
 from .placing import cell_of
@@ -31,9 +32,11 @@ class Mix(NamedTuple):
     rotate: float = 0.0
     scale: float = 0.0
     brighten: float = 0.0
+    pair: float = 0.0
 
 
 _REFIT, _BIRTH, _GROW, _JOIN, _EXCHANGE, _BRANCH, _BLINK, _TRANSFORM = range(8)
+_PAIR = Mix._fields.index("pair")
 _MOVES = len(Mix._fields)
 
 
@@ -74,6 +77,8 @@ def sweep_block(state: Chain, tries: np.ndarray, outcomes: np.ndarray) -> None:
                 outcome = attach_or_detach(chain)
             elif move == _BLINK:
                 outcome = blink(chain)
+            elif move == _PAIR:
+                outcome = pair_birth_or_death(chain)
             else:
                 outcome = transform(chain, move - _TRANSFORM)
             outcomes[move, outcome] += 1

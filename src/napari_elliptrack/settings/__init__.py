@@ -11,12 +11,13 @@ from .fields import Control
 from .general import General
 from .linkers import Linkers
 from .movie import MovieChoice
+from .presets import OWN_WEIGHTS, Presets
 from .scope import Scope
 
 __all__ = ["Settings"]
 
 
-class Settings(Scope, MovieChoice, Linkers, Energy, General):
+class Settings(Scope, MovieChoice, Linkers, Presets, Energy, General):
     """Everything that can be chosen. A field left at "auto" is estimated from the movie."""
 
     def __init__(self, /, **values: Any) -> None:
@@ -37,9 +38,11 @@ def control_of(name: str) -> Control:
 def applies(name: str, settings: Settings) -> bool:
     """Whether the chosen engine and preset use this field."""
     control = control_of(name)
-    return settings.engine in (control.engines or [settings.engine]) and settings.preset in (
-        control.presets or [settings.preset]
-    )
+    mixed_in = [
+        name for name, weights in OWN_WEIGHTS.items() if any(getattr(settings, w) not in ("auto", 0) for w in weights)
+    ]
+    presets = {settings.preset, *mixed_in}
+    return settings.engine in (control.engines or [settings.engine]) and bool(presets & set(control.presets or presets))
 
 
 def _explain(error: ValidationError, values: dict[str, Any]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ElliptrackError
-from ..settings import Settings
+from ..settings import Settings, applies
 from .boxes import Box
 
 BYTES_PER_PIXEL = 24  # the frames and the sampler's arrays; the same for every type, so that the plan is too
@@ -42,7 +42,7 @@ class Plan:
 def make_plan(shape: tuple[int, int, int], settings: Settings, mask: np.ndarray | None = None) -> Plan:
     region = _region(shape, settings, mask)
     frames, height, width = region.shape
-    pixels = settings.memory * 1e9 / BYTES_PER_PIXEL
+    pixels = settings.memory * 1e9 / _bytes_per_pixel(settings)
     shortest = min(frames, settings.longest_window, _USEFUL_WINDOW)
     border = _tile_margin(math.sqrt(pixels / shortest), settings)
     tilings = itertools.product(*(range(1, max(size // (2 * border), 1) + 1) for size in (height, width)))
@@ -58,7 +58,7 @@ def make_plan(shape: tuple[int, int, int], settings: Settings, mask: np.ndarray 
             layouts.append((rows * columns > 1, work, counts, margins))
     if not layouts:
         smallest = math.prod(_longest(size, max(size // (2 * border), 1), border) for size in (height, width))
-        needed = math.ceil(shortest * smallest * BYTES_PER_PIXEL / 1e7) / 100
+        needed = math.ceil(shortest * smallest * _bytes_per_pixel(settings) / 1e7) / 100
         raise ElliptrackError(
             f"{settings.memory:g} GB is too little memory for this movie: make it {needed:g} or more."
         )
@@ -109,3 +109,8 @@ def _pieces(region: Box, counts: tuple[int, ...], margins: tuple[int, ...]) -> l
     return [
         Piece(Box(t[0], y[0], x[0]), Box(t[1], y[1], x[1]), (t[2], y[2], x[2])) for t, y, x in itertools.product(*cuts)
     ]
+
+
+def _bytes_per_pixel(settings: Settings) -> int:
+    """Each paper's data terms keep two more float32 movies."""
+    return BYTES_PER_PIXEL + 8 * (applies("tau", settings) + applies("d0", settings))

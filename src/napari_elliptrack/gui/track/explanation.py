@@ -15,6 +15,8 @@ _MAPS = {
     "birth map": "Where the sampler tries new objects.",
     "spot score": "How far each pixel stands out of the noise as a spot.",
     "GLRT": "The test for change between frames. It follows the threshold as you move it.",
+    "foreground": "What differs from its mean over time, and so counts as evidence for an object.",
+    "search mask": "Where objects are looked for: your mask, and the water if that is asked for.",
 }
 
 

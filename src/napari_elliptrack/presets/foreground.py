@@ -1,0 +1,12 @@
+"""What moves, as Craciun, Ortner and Zerubia 2015 (section 2.2.1) find it."""
+
+import numpy as np
+from scipy import ndimage
+
+
+def foreground(frame: np.ndarray, mean: np.ndarray, threshold: float) -> np.ndarray:
+    """The pixels at least `threshold` above their mean over time, eroded and then closed by one pixel."""
+    change = frame - mean
+    change -= np.median(change[::3, ::3])  # bleaching and flicker
+    eroded = ndimage.binary_erosion(change >= threshold, border_value=1)
+    return ndimage.binary_erosion(ndimage.binary_dilation(eroded), border_value=1)

@@ -1,0 +1,164 @@
+"""The published presets' annealing, with the stages of `sampler.annealing`.
+
+Their energy is not in units of log probability, so they cool to near zero, and the draws at the end only average
+out the last jitter. Sizes and places are found by the papers' random walks: `refit` needs the pixel likelihood.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..energy.likelihood import PARAMETERS
+from ..energy.points import BRIGHTNESS, NONE
+from ..estimation.rates import learn_rates
+from ..sampler import annealing
+from ..sampler.annealing import Stage
+from ..sampler.configuration import Region
+from ..sampler.parallel import Heat, waiting
+from ..sampler.posterior import Posterior
+from ..sampler.probes import measure_points
+from ..sampler.state import State
+from ..sampler.sweep import Mix
+from .births import map_births, plant
+from .mixture import COLD
+
+HOT = 0.12
+FITTING = Mix(translate=4, rotate=1.5, scale=1.5)
+LINKING = Mix(join_cut_exchange=3)
+_ALL = Mix(
+    birth_death=1,
+    pair=0.3,
+    grow_trim=6,
+    join_cut_exchange=2,
+    exchange_points=0.3,
+    branch=0.5,
+    blink=0.5,
+    translate=2,
+    rotate=0.5,
+    scale=0.5,
+)
+_SETTLING_SWEEPS = 12
+_LESSON = 8  # sweeps
+
+
+@dataclass(frozen=True)
+class Plan:
+    cooling: int  # sweeps
+    draws: int
+
+    def shortened(self) -> "Plan":
+        return replace(self, cooling=max(self.cooling // 2, 4))
+
+
+def plan_for(state: State) -> Plan:
+    return Plan(math.ceil(64 * state.settings.effort), max(math.ceil(16 * state.settings.effort), 4))
+
+
+def sweep(state: State, mix: Mix, temperature: float, region: Region | None = None) -> Iterator[None]:
+    weights = state.configuration.model.weights
+    mix = mix._replace(refit=float(weights.data > 0 and mix.translate > 0))
+    yield from state.sweeper.sweep(mix, Heat(temperature), [region] if region else None)
+    state.configuration.label()
+
+
+def measure_brightness(state: State) -> None:
+    """No published term reads an ellipse's brightness, so it is fitted to the pixels for the table."""
+    configuration, model = state.configuration, state.configuration.model
+    if model.weights.data or model.weights.appearance:
+        return
+    points = configuration.points
+    lit = np.flatnonzero(points["alive"] & points["visible"])
+    systems = np.empty((len(lit), PARAMETERS + 1, PARAMETERS))
+    measure_points(model.pixels, points, lit, systems)
+    factor = np.maximum(1 + systems[:, PARAMETERS, 2] / (systems[:, 2, 2] + 1e-9), 0.01)
+    bounds = model.appearance.lowest[BRIGHTNESS], model.appearance.highest[BRIGHTNESS]
+    configuration.draw(lit, -1.0)
+    points["marks"][lit, BRIGHTNESS] = np.clip(points["marks"][lit, BRIGHTNESS] + np.log(factor), *bounds)
+    configuration.draw(lit)
+
+
+def _begin(state: State) -> Iterator[None]:
+    """End the survey. Its spots give the parameters and are then dropped: the preset finds its own."""
+    configuration, published = state.configuration, state.published
+    yield from waiting([state.pool.submit(published.shares, configuration.model.published)])  # it may compile
+    yield from published.prepare()
+    points = configuration.points
+    own = points["pinned"] | points["locked"].any(axis=1)
+    surveyed = points["alive"] & ~own & (published.is_fresh | (points["link"] == NONE).all(axis=1))
+    for side in range(2):  # points that bridge a link of the user's
+        held = np.flatnonzero(own & (points["locked"][:, side] > 0))
+        surveyed[points["link"][held, side][points["link"][held, side] != NONE]] = False
+    configuration.remove(np.flatnonzero(surveyed))
+    state.unweighted, published.started = False, True
+    state.refresh_flow()
+    fit_marks_in(state)
+    state.update_model()
+
+
+def fit_marks_in(state: State) -> None:
+    """Bring marks that came from elsewhere into the model's range, or their points would be dropped."""
+    configuration, appearance = state.configuration, state.configuration.model.appearance
+    points = configuration.points
+    free = np.flatnonzero(points["alive"] & ~points["pinned"])
+    configuration.draw(free, -1.0)
+    marks = np.clip(points["marks"][free], appearance.lowest, appearance.highest)
+    marks[:, 1] = np.minimum(marks[:, 1], math.log(appearance.longest) - np.abs(marks[:, 2]) / 2 - 1e-9)
+    points["marks"][free] = marks
+    configuration.draw(free)
+
+
+def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
+    if not state.published.started:
+        yield from _begin(state)
+    state.published.hold_labels(usual=True)
+    plant(state, map_births(state))
+    for mix in (LINKING, LINKING, FITTING, FITTING, LINKING, LINKING, FITTING):
+        yield from sweep(state, mix, COLD)
+        yield 0.0
+    for step in range(plan.cooling):
+        done = step / plan.cooling
+        yield from sweep(state, _ALL, HOT * (COLD / HOT) ** done)
+        if step % _LESSON == _LESSON - 1:
+            measure_brightness(state)
+            if learning:
+                state.learn(rates=learn_rates(state.configuration))
+            state.update_model()
+        state.published.hold_labels(usual=True)
+        yield done
+
+
+def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
+    for step in range(plan.draws):
+        yield from sweep(state, _ALL, COLD)
+        state.published.hold_labels(usual=False)
+        measure_brightness(state)
+        posterior.record()
+        yield step / plan.draws
+
+
+def settle(state: State, region: Region) -> Iterator[None]:
+    """A quick cooling of one region, after the energy changed."""
+    if not state.published.started:
+        yield from annealing.settle(state, region)
+        return
+    state.published.hold_labels(usual=True)
+    map_births(state)
+    yield from search(state, region)
+
+
+def search(state: State, region: Region | None) -> Iterator[None]:
+    for temperature in np.geomspace(HOT, COLD, _SETTLING_SWEEPS):
+        yield from sweep(state, _ALL._replace(birth_death=3), temperature, region)
+    measure_brightness(state)
+
+
+def redraw(state: State, plan: Plan, posterior: Posterior, region: Region) -> Iterator[None]:
+    """Draw one region afresh, and leave the result elsewhere as it was."""
+    yield from search(state, region)
+    posterior.reopen(region)
+    for _ in range(plan.draws):
+        yield from sweep(state, _ALL, COLD, region)
+        measure_brightness(state)
+        posterior.record()
