@@ -51,7 +51,7 @@ def obeying(learned: Parameters, settings: Settings, unit: float) -> Parameters:
     if settings.size != "auto":
         radius, looks = math.log(settings.size / mean_stretch(learned.shape) ** 0.5), replace(looks, largest=0.0)
     if settings.step != "auto":
-        steps = steps.with_step(settings.step)
+        steps = steps.with_step(max(settings.step, 0.01))  # the table of steps resolves no less
     if settings.speed != "auto":
         steps = steps.with_speed(settings.speed)
     if settings.motion != "auto":

@@ -166,4 +166,5 @@ def edited_region(state: State, old: Constraints, new: Constraints) -> Region | 
         return None
     columns, margin = _spot_columns(spots), 2 * state.configuration.model.motion.reach + 6 * state.sigma
     first, last = int(columns["t"].min()) - _EDIT_FRAMES, int(columns["t"].max()) + _EDIT_FRAMES
-    return Region(max(first, 0), min(last + 1, frames), columns["y"].min() - margin, columns["y"].max() + margin)
+    rows = np.clip(columns["y"], 0, state.observation.height - 1)
+    return Region(max(first, 0), min(last + 1, frames), rows.min() - margin, rows.max() + margin)
