@@ -70,7 +70,8 @@ def choices(tracks: Tracks, at: Point, alternatives: list[Alternative] | None = 
     offers += [offer for offer in _nearby(draft, row) if offer[0] not in rated]
     found = []
     if present != NONE:
-        probability = float(draft.probability[row])
+        drawn = (choice.probability for other, choice in offers if other == present and choice.probability is not None)
+        probability = next(drawn, float(draft.probability[row]))
         known = None if np.isnan(probability) else probability
         found.append(Choice(draft.spot(present), at.track_id, known, current=True))
     others = [choice for other, choice in offers if other != present or other == NONE]

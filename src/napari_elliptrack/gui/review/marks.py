@@ -51,15 +51,18 @@ def look_at(session: Session, spot: Spot, others: Sequence[Spot] = (), *, closer
     session.viewer.scene.camera.zoom *= min(wanted, _FARTHEST / max(farthest, 1)) / now
 
 
-def _shapes(mark: Mark, index: int, pixel: float) -> Iterator[tuple[np.ndarray, str, str, str]]:
-    """A ring, a line to the linked spot, and a badge on a side of its own, since rivals often overlap."""
-    spot, label, colour, other = mark
-    yield corners_of(spot, 1.0), "ellipse", colour, ""
-    if other is not None and spot[1:3] != other[1:3]:
-        yield np.array([spot[1:3], other[1:3]]), "line", colour, ""
-    away = (spot.semi_major + 1 + _BADGE * pixel) * np.exp(2j * np.pi * (0.625 + 0.4 * index))
-    badge = Spot(spot.t, spot.y + away.imag, spot.x + away.real, _BADGE * pixel, _BADGE * pixel, 0)
-    yield corners_of(badge), "ellipse", colour, label
+def _shapes(marks: Sequence[Mark], pixel: float) -> Iterator[tuple[np.ndarray, str, str, str]]:
+    """For each a ring, a line to the linked spot, and a badge on the side furthest from the other marks."""
+    taken = [complex(mark.spot.x, mark.spot.y) for mark in marks]
+    for index, (spot, label, colour, other) in enumerate(marks):
+        yield corners_of(spot, 1.0), "ellipse", colour, ""
+        if other is not None and spot[1:3] != other[1:3]:
+            yield np.array([spot[1:3], other[1:3]]), "line", colour, ""
+        sides = taken[index] + (spot.semi_major + 1 + _BADGE * pixel) * np.exp(1j * np.pi / 4 * np.arange(5, 13))
+        room = np.abs(sides[:, None] - np.delete(taken, index)).min(1, initial=np.inf)
+        taken.append(place := sides[np.argmax(room)])
+        badge = Spot(spot.t, place.imag, place.real, _BADGE * pixel, _BADGE * pixel, 0)
+        yield corners_of(badge), "ellipse", colour, label
 
 
 class Marks(Slot):
@@ -79,8 +82,7 @@ class Marks(Slot):
         if marks:
             self.align(self._session.placement)
             pixel = 1 / screen_pixels(self._session)
-            shapes = [shape for index, mark in enumerate(marks) for shape in _shapes(mark, index, pixel)]
-            data, kinds, colours, labels = map(list, zip(*shapes, strict=True))
+            data, kinds, colours, labels = map(list, zip(*_shapes(marks, pixel), strict=True))
             faces = ["#000000b0" if label else "transparent" for label in labels]
             self.layer.add(data, shape_type=kinds, edge_color=colours, face_color=faces, edge_width=2 * pixel)
             self.layer.features = {"label": labels}

@@ -29,7 +29,7 @@ _INTRODUCTION = (
     f"Go through the links that are less than {SURE:.0%} sure, the least sure first. Links with no probability "
     f"are listed if they are over {LONG_STEP:g} times the usual length."
 )
-_PATIENCE_MS = 2000  # for an engine's alternatives, which never come if its run is replaced
+_PATIENCE_MS = 2000  # with an engine: it may be in mid-run, or be replaced and never answer
 
 
 class Queue(QWidget):
@@ -67,6 +67,8 @@ class Queue(QWidget):
             shortcut.activated.connect(target.click)
         self._patience = delayed(self, _PATIENCE_MS, lambda: self._answer([]))
         self._answer: Callable[[list[Alternative]], None] = lambda alternatives: None
+        self._repair = delayed(self, 0, self._find_next)  # a repair may settle the next doubt too
+        session.runner.state_changed.connect(self._state_changed)
         self._editor.edited.connect(self._next)
         self._editor.refused.connect(self._next)
         session.started.connect(self.stop)
@@ -128,6 +130,14 @@ class Queue(QWidget):
     def _next(self) -> None:
         if self.active:
             self.spot, self._turn = None, self._turn + 1
+            self._repair.start(_PATIENCE_MS if self._session.running else 0)
+
+    def _state_changed(self) -> None:
+        if self._repair.isActive() and not self._session.running:
+            self._repair.start(0)
+
+    def _find_next(self) -> None:
+        if self.active:
             session = self._session
             self._work(partial(next_doubt, session.tracks, tuple(self._skipped), session.hidden), self._ask_engine)
 
@@ -170,8 +180,8 @@ class Queue(QWidget):
             swatch = QPixmap(10, 10)
             swatch.fill(QColor(marks[index + 1].colour if index + 1 < len(marks) else "transparent"))
             option.setIcon(QIcon(swatch))
-        rated = any(choice.probability is not None for choice in offered[1:])
-        self._source.setText("" if rated else "No engine has rated the other choices.")
+        rated = all(choice.probability is not None for choice in offered if choice.before is not None)
+        self._source.setText("" if rated else "Points without a percentage are merely near; no engine has rated them.")
         self.closeups.show_crops(crops, marks)
         self._question.show()
         self.flip.show()
