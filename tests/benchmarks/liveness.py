@@ -8,29 +8,44 @@ import time
 
 import napari
 from qtpy.QtCore import QEventLoop, Qt, QTimer
+from vispy.gloo import get_current_canvas
 
 from napari_elliptrack import track
 from napari_elliptrack.gui.restore import open_docks
 from napari_elliptrack.simulate import simulate
 
-CHANGES = [("data_weight", 0.02), ("data_weight", "auto"), ("threshold", 150), ("threshold", 0)]
+# The objects are bright, so the pixels' weight tells only against some threshold.
+THRESHOLD = 30
+CHANGES = [("data_weight", 0.02), ("data_weight", "auto"), ("threshold", 2000), ("threshold", THRESHOLD)]
 
 
 class Heartbeat:
     """A 2 ms timer. A long wait between two of its ticks is time in which the GUI could not answer."""
 
     def __init__(self):
-        self.longest, self._last = 0.0, time.perf_counter()
+        self._gaps, self._last = [], time.perf_counter()
+        self._painted = self._paint_began = 0.0
         self._timer = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer, timeout=self._tick)
         self._timer.start()
+        draw = get_current_canvas().events.draw
+        draw.connect(self._begin_paint, position="first")
+        draw.connect(self._end_paint, position="last")
 
-    def take(self):
-        longest, self.longest = self.longest, 0.0
-        return longest
+    def report(self):
+        gaps, self._gaps = self._gaps, []
+        whole, own = (max(seconds) for seconds in zip(*gaps, strict=True))
+        return f"GUI held for {own:.2f} s at most; {whole:.2f} s with the painting of napari's canvas."
+
+    def _begin_paint(self, _):
+        self._paint_began = time.perf_counter()
+
+    def _end_paint(self, _):
+        self._painted += time.perf_counter() - self._paint_began
 
     def _tick(self):
         now = time.perf_counter()
-        self.longest, self._last = max(self.longest, now - self._last), now
+        self._gaps.append((now - self._last, now - self._last - self._painted))
+        self._last, self._painted = now, 0.0
 
 
 def wait_until(condition, then=0.0):
@@ -70,12 +85,13 @@ def main():
     viewer.add_image(movie)
     (dock,) = open_docks(viewer, "Track")
     session = dock.session
+    session.set_settings(session.settings.replace(threshold=THRESHOLD))
     wait_until(lambda: True, then=2)
 
     heartbeat = Heartbeat()
     dock.run.click()
     wait_until(lambda: not session.running, then=0.5)
-    print(f"First run: {dock.progress.summary.text()} GUI held for {heartbeat.take():.2f} s at most.")
+    print(f"First run: {dock.progress.summary.text()} {heartbeat.report()}")
 
     print("After the run:")
     after = [time_to_follow(dock, *change) for change in CHANGES * 2]
@@ -85,10 +101,11 @@ def main():
         dock.run.click()
         wait_until(lambda: session.runner.has_found)
         during.append(time_to_follow(dock, *change))
-        time_to_follow(dock, *undo)
+        dock.form.controls[undo[0]].edited.emit(*undo)
+        wait_until(lambda: not session.running, then=0.3)
     times = after + during
     print(f"The shown frame follows in {statistics.median(times):.2f} s (median), {max(times):.2f} s at most.")
-    print(f"GUI held for {heartbeat.take():.2f} s at most, napari's own repaint included.")
+    print(heartbeat.report())
     viewer.close()
 
 

@@ -69,7 +69,7 @@ def sampling(qtbot, dock, engine):
     """A run that has found tracks and does not end by itself."""
     engine.finish.clear()
     dock.run.click()
-    qtbot.waitUntil(lambda: len(dock.session.tracks) == 4)
+    qtbot.waitUntil(lambda: dock.session.display.tails.layer is not None, timeout=20_000)
 
 
 def workers():

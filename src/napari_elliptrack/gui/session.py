@@ -9,7 +9,7 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from napari.layers import Tracks as TracksLayer
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QObject, Signal
 
 from ..constraints import Constraints, Spot
 from ..engine import Alternative
@@ -27,13 +27,14 @@ from .layers.display import Display
 from .layers.placement import TRANSFORM_EVENTS, Placement
 from .runner import Runner
 from .tracking import Tracking
+from .widgets.makers import delayed
 
 
 class Session(QObject):
     """Get one from `sessions_of(viewer)`. Read its attributes freely, and change them only through its methods.
 
     `source` is an image to track, points or labels to link, or a Tracks layer from elsewhere. The layers are up to
-    date when a method returns, and before a signal is sent.
+    date when a method returns, and before a signal is sent; only during a run does the Tracks layer lag a little.
     """
 
     tracks_changed = Signal()  # by a run or an edit; many times while `running`
@@ -64,9 +65,7 @@ class Session(QObject):
         self.runner = Runner()
         self.display = Display(self)
         self.tracking = Tracking(self)
-        self._rereading = QTimer(self)
-        self._rereading.setSingleShot(True)
-        self._rereading.timeout.connect(self._reread)
+        self._rereading = delayed(self, 0, self._reread)
         for event, handler in self._subscriptions():
             event.connect(handler)
 

@@ -10,6 +10,7 @@ from napari.layers import Layer
 from napari.layers import Tracks as TracksLayer
 
 from ..convert import COLOUR, WHOLE, Kept, checksum
+from ..widgets.makers import delayed
 from .maps import Map
 from .outlines import MOST_SHAPES, Outlines
 from .placement import Placement
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # A Tracks layer takes 1.3 ms to accept a thousand points. Past these counts it holds only nearby frames.
 _MOST_POINTS_WHILE_RUNNING = 20_000
 _MOST_POINTS = 150_000
+_TAILS_DELAY_MS = 30
 
 
 class Display:
@@ -33,6 +35,7 @@ class Display:
         self._dismissed: set[Slot] = set()
         self._shown = session.table
         self._crowded = False
+        self._tails_due = delayed(session, _TAILS_DELAY_MS, self.draw_tails)
 
     def slot_of(self, layer: Layer) -> Slot | None:
         return next((slot for slot in self._slots() if slot.layer is layer), None)
@@ -52,9 +55,9 @@ class Display:
 
     def settle(self) -> None:
         """After a run, draw the frames that were left out for speed, or take back a layer that was never used."""
-        if self.tails.partial:
+        if self.tails.partial or self._tails_due.isActive():
             self.draw_tails()
-        elif self.tails.layer is None and self._session.table.empty:
+        if self.tails.layer is None and self._session.table.empty:
             self.outlines.clear(self._session.viewer)
 
     def redraw(self, *, tails: bool = True) -> None:
@@ -71,7 +74,10 @@ class Display:
             most = session.table["t"].value_counts().iloc[0]
             self._crowded = most > (0.8 * MOST_SHAPES if self._crowded else MOST_SHAPES)
         self.draw_outlines()
-        if tails:
+        if tails and session.running:  # in a turn of their own, so that the GUI is never held for both layers
+            if not self._tails_due.isActive():
+                self._tails_due.start()
+        elif tails:
             self.draw_tails()
 
     def follow_slider(self, *, frame_changed: bool) -> None:
@@ -98,7 +104,8 @@ class Display:
 
     def draw_tails(self) -> None:
         session = self._session
-        if self.tails in self._dismissed:
+        self._tails_due.stop()
+        if self.tails in self._dismissed or session.is_closed:
             return
         most = _MOST_POINTS_WHILE_RUNNING if session.running else _MOST_POINTS
         around = None if len(self._shown) <= most and self._on_slider else session.frame
