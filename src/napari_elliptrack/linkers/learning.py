@@ -20,7 +20,7 @@ from .selection import Mapper
 # What `learn` reads: a change to any other setting keeps its result.
 LEARNED_FROM = ("motion", "step", "speed", "inertia", "lifetime", "detection_rate", "false_share", "max_gap")
 _ROUNDS = 3
-_ENOUGH_DETECTIONS = 3000
+_ENOUGH_OBJECTS = 1500  # true detections
 _FEWEST_FRAMES = 10
 _FIRST_LIFETIME, _FIRST_DETECTION_RATE = 20.0, 0.9
 _FIRST_TRUST = 0.5  # clutter that is once taken for objects would teach long steps, which keep it linked
@@ -95,7 +95,8 @@ def _with_false_share(detections: Detections, share: float) -> Detections:
 def _busiest_stretch(detections: Detections, field: Field) -> tuple[np.ndarray, Field]:
     """The frames around the median detection that hold enough to learn from."""
     away = np.abs(detections.t - detections.t[len(detections.t) // 2])
-    half = max(int(np.sort(away)[:_ENOUGH_DETECTIONS][-1]), _FEWEST_FRAMES // 2)
+    enough = round(_ENOUGH_OBJECTS / max(expit(detections.log_odds).mean(), 0.2))
+    half = max(int(np.sort(away)[:enough][-1]), _FEWEST_FRAMES // 2)
     rows = np.flatnonzero(away <= half)
     return rows, field._replace(first_frame=int(detections.t[rows[0]]), last_frame=int(detections.t[rows[-1]]))
 

@@ -16,8 +16,6 @@ from .results import Linking, last_snapshot
 from .spots import FOUND_FROM, as_detections, auto_threshold, credible, field_of, find_spots
 from .wavelet import WaveletFilter
 
-_FALSE_SHARE = 0.4  # hypotheses cope better with false spots than with missing ones
-
 
 def run(job: Job) -> Run:
     return drive(job.settings, partial(_work, job))
@@ -29,7 +27,7 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     found = yield from stages.run(
         "detecting", settings, FOUND_FROM, find_spots(job, settings, WaveletFilter, stages.mapper)
     )
-    threshold = auto_threshold(found, _FALSE_SHARE) if settings.spot_threshold == "auto" else settings.spot_threshold
+    threshold = auto_threshold(found, lenient=True) if settings.spot_threshold == "auto" else settings.spot_threshold
     bright, estimates = credible(found, settings)
     estimates["spot_threshold"] = threshold
     spots = found.spots[bright & (found.spots["score"] >= threshold)]

@@ -69,7 +69,7 @@ def typical_steps(detections: Detections, dimensions: int, max_gap: int) -> tupl
 def guess_motion(short: float, long: float, spacing: float, dimensions: int) -> Motion:
     """Wide enough for both kinds of motion to show in the first tracks, and rare long steps too if there is room."""
     speed = max(long, 3 * short)
-    leap = float(np.clip(spacing / 8, 2 * speed, 10 * speed))
+    leap = float(np.clip(spacing / 8, speed, 10 * speed))
     return Motion(short, speed, speed / 5, short / 3, 0.2, 0.2, dimensions, 0.02, leap)
 
 
@@ -96,10 +96,9 @@ def fit_motion(
         # The pull towards the guess decides only where there are a handful of steps.
         return ((values - centre) ** 2).sum() - np.logaddexp(likelihoods, math.log(_WRONG_LINKS * density)).sum()
 
-    bounds = [
-        np.log(_RATES[name]) if name in _RATES else (value - 4, value + 2.5)
-        for name, value in zip(names, centre, strict=True)
-    ]
+    ranges = {name: (value / 50, value * 12) for name, value in zip(names, np.exp(centre), strict=True)} | _RATES
+    ranges["leap"] = (guess.leap / 50, guess.leap)  # longer leaps could not be told from chance
+    bounds = np.log([ranges[name] for name in names])
     best = minimize(cost, centre, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-5, "maxiter": 30})
     return motion_at(best.x), 2 * best.fun + len(names) * math.log(steps.sum() + 1)
 

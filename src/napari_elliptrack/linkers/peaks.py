@@ -23,6 +23,11 @@ def separate_peaks(image: np.ndarray, floor: float, radius: float) -> tuple[np.n
     return np.delete(y, lower), np.delete(x, lower)
 
 
+def weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = np.argsort(values)
+    return float(values[order][np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)])
+
+
 class PeakOdds:
     """The local false discovery rate by height, from all the peaks of a movie above `LOWEST`.
 
@@ -38,6 +43,7 @@ class PeakOdds:
         counts = np.histogram(heights, _EDGES)[0] + expected.clip(max=1) + 1e-3
         false = isotonic_regression(expected / counts, weights=counts, increasing=False).x.clip(*_FALSE_RANGE)
         self._heights, self._log_odds = _EDGES[:-1] + 0.1, np.log((1 - false) / false)
+        self.typical = weighted_median(self._heights, (1 - false) * counts * (false < _FALSE_RANGE[1]))
         self._false_share_above = np.cumsum((false * counts)[::-1])[::-1] / np.cumsum(counts[::-1])[::-1]
 
     def log_odds(self, heights: np.ndarray) -> np.ndarray:

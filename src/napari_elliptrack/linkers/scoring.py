@@ -9,13 +9,14 @@ from scipy.ndimage import zoom
 from ..movie.normalised import Normalised, evenly
 from .contrast import contrast, spread
 from .ellipses import Shape, fit_spots, new_spots
-from .peaks import CLEAR, separate_peaks
+from .peaks import CLEAR, separate_peaks, weighted_median
 
 _FRAMES = 6
 _TILE = 24  # in object widths
 _ROUNDS = 3
 _SETTLED = 0.8  # of the noise in the round before
-_NEARLY_AS_GOOD = 0.95  # at so little cost, a sharper filter is better: it tells neighbours apart
+# A sharper filter tells neighbours apart. By the typical score, the share of it that such a filter must keep:
+_SCORES, _SHARES_KEPT = (5.0, 10.0), (0.95, 0.8)
 _EVEN_FREEDOM = 8.0  # the score at which a spot's pixels say as much of its shape as the typical shape does
 
 
@@ -55,9 +56,7 @@ class Scorer:
         self._movie, self.filter = movie, filters[1]
         self._pattern, self._least = np.ones((), np.float32), 0.0
         frames = evenly(movie.shape[0], _FRAMES)
-        residuals = [self._quieten(t)[1] for t in frames[1::2]]
-        merits = np.array([np.mean([_merit(matched, residual) for residual in residuals]) for matched in filters])
-        self.filter = filters[np.flatnonzero(merits >= _NEARLY_AS_GOOD * merits.max())[-1]]
+        self.filter = self._sharpest_affordable(filters, frames[1::2])
         responses = [_respond(self.filter, self._quieten(t)[1]) for t in frames]
         self._pattern = _noise_pattern(responses, round(_TILE * self.filter.shape.width))
         levels = [level for response in responses if (level := self._level(response))]
@@ -70,6 +69,13 @@ class Scorer:
     def __call__(self, t: int) -> Scored:
         scored = self._quieten(t)[0]
         return scored._replace(noise=scored.noise * np.float32(self._correction))
+
+    def _sharpest_affordable(self, filters: Sequence[Filter], frames: np.ndarray) -> Filter:
+        trials = [self._quieten(t) for t in frames]
+        merits = np.array([np.mean([_merit(matched, residual) for _, residual in trials]) for matched in filters])
+        scores = np.concatenate([[CLEAR], *(scored.peaks(self.filter, CLEAR)["score"] for scored, _ in trials)])
+        kept = np.interp(weighted_median(scores, scores - CLEAR), _SCORES, _SHARES_KEPT)
+        return filters[np.flatnonzero(merits >= kept * merits.max())[-1]]
 
     def _quieten(self, t: int) -> tuple[Scored, np.ndarray]:
         """Also returns the frame without the clear objects. Each round that lowers the noise shows more of them."""

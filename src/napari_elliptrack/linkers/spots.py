@@ -9,11 +9,11 @@ import numpy as np
 from ..engine import Job
 from ..movie.normalised import Normalised
 from ..settings import Settings
-from .appearance import estimate_shape, weighted_median
+from .appearance import estimate_shape
 from .detections import Detections, Field, sort_detections
 from .ellipses import HALF_MAXIMUM, Shape, fit_spots
 from .motion import persists
-from .peaks import CLEAR, FAINTEST, LOWEST, PeakOdds
+from .peaks import CLEAR, FAINTEST, LOWEST, PeakOdds, weighted_median
 from .scoring import Filter, Scored, Scorer
 from .selection import Mapper
 from .templates import PROFILES, Profile
@@ -23,6 +23,8 @@ FOUND_FROM = ("polarity", "size", "noise", "moving_only", "elongation", "templat
 _FRAMES_AT_ONCE = 4
 _BEYOND_NOISE = 7.0
 _TOO_FEW_TO_JUDGE = 500  # spots, as to whether they recur
+_FALSE_SHARE = 0.4  # of all spots, that a lenient threshold lets in
+_DIP = 1.7  # below the typical score: noise seldom takes more from an object
 _STEADY = (0.05, 0.3)  # correlations of noise between frames: from as good as none to texture
 _FAINTEST_SHARE = 0.1  # of the typical brightness: anything fainter is a halo or texture
 
@@ -84,21 +86,21 @@ def credible(found: Found, settings: Settings) -> tuple[np.ndarray, dict[str, An
     return spots["intensity"] > _FAINTEST_SHARE * brightness, estimates
 
 
-def auto_threshold(found: Found, false_share: float = 0.0) -> float:
-    """The score from which a spot is more likely an object than not, or lower, until `false_share` of all are false.
+def auto_threshold(found: Found, *, lenient: bool) -> float:
+    """The score from which a spot is more likely an object than not, or if `lenient` a lower one that misses few.
 
     Tracks sort out false spots only if noise is new in each frame, so the steadier the noise, the less it is lowered.
     If no spots recur from frame to frame, it is beyond all noise.
     """
     even = found.odds.threshold(1)
-    lowered = min(found.odds.threshold_for_share(false_share), even)
+    lowered = min(found.odds.threshold_for_share(_FALSE_SHARE), even, max(found.odds.typical - _DIP, FAINTEST))
     spots = found.spots[~found.hidden]
     # Single photons sit at the centres of pixels, where they would recur exactly.
     for axis in "yx":
         spots[axis] += np.random.default_rng(ord(axis)).uniform(-0.5, 0.5, len(spots))
     for sure in (30.0, 3.0, 0.3):
         if persists(as_detections(spots[spots["score"] >= found.odds.threshold(sure)], found.odds)[0], 2):
-            return round(float(np.interp(found.scorer.steadiness, _STEADY, (lowered, even))), 2)
+            return round(float(np.interp(found.scorer.steadiness, _STEADY, (lowered, even))), 2) if lenient else even
     highest = np.sort(spots["score"])[::-1]
     too_many = len(highest) > _TOO_FEW_TO_JUDGE and highest[_TOO_FEW_TO_JUDGE] > _BEYOND_NOISE
     return float(math.ceil(highest[0] + 0.5)) if too_many else _BEYOND_NOISE

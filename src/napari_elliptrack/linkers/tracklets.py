@@ -29,7 +29,7 @@ def _work(job: Job, settings: Settings, stages: Stages) -> Work:
     templates = partial(TemplateFilter, angles=settings.template_angles, frame_shape=job.frames.shape[1:])
     finding = find_spots(job, settings, templates, stages.mapper, look_behind=True)
     found = yield from stages.run("detecting", settings, FOUND_FROM, finding)
-    high = auto_threshold(found) if settings.spot_threshold == "auto" else settings.spot_threshold
+    high = auto_threshold(found, lenient=False) if settings.spot_threshold == "auto" else settings.spot_threshold
     low = FAINTEST if settings.permissive_threshold == "auto" else settings.permissive_threshold
     bright, estimates = credible(found, settings)
     estimates |= {
