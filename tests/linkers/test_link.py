@@ -176,6 +176,13 @@ def test_bad_points_get_a_message(points, cause):
         link(points)
 
 
+@both
+def test_unrelated_points_are_not_linked_and_a_warning_says_so(engine):
+    rng = np.random.default_rng(0)
+    with pytest.warns(ElliptrackWarning, match="false_share"):
+        assert len(link(np.c_[rng.integers(0, 15, 600), rng.uniform(0, 200, (600, 2))], engine=engine)) < 5
+
+
 def test_labels_become_the_ellipses_that_were_drawn():
     labels = np.zeros((3, 60, 60), np.uint32)
     labels[0][ellipse(20, 30, 5, 12, rotation=-0.5)] = 4_000_000_000  # scikit-image turns the other way

@@ -24,6 +24,7 @@ from .results import Linking, alternatives, track_table, used_values
 
 _OURS = ("track_id", "link_probability")
 _LOG_ODDS = 6.0  # of being an object, until linking shows otherwise
+_MANY = 20  # points
 _LEAST_SIDE = 20  # of the field, in steps: a few points say little about how much room they had
 
 
@@ -57,6 +58,13 @@ def _work(table: pd.DataFrame, calibration: Calibration, settings: Settings, sta
         everything, plain = np.ones(len(table), bool), settings.replace(recover=False)
         labels = yield from reported("linking", link_tracklets(learned.detections, everything, learned.model, 1, plain))
         linking = Linking(learned.detections, labels, learned.model)
+    if len(table) >= _MANY and (share := (linking.labels < 0).mean()) > 0.4:
+        warnings.warn(
+            f"{share:.0%} of the points look like false detections, and were not linked. If they are real, lower"
+            " false_share and give step.",
+            ElliptrackWarning,
+            stacklevel=2,
+        )
     if settings.min_length == 1:
         left_over = np.flatnonzero(linking.labels < 0)
         linking.labels[left_over] = left_over
