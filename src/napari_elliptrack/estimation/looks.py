@@ -18,6 +18,7 @@ _LEAST_SPREAD = np.array([0.07, 0.04, 0.06])
 _LEAST_CHANGE = np.array([0.04, 0.025, 0.04])
 _MOST_SPREAD = np.array([1.0, 0.5, 0.6])
 _ROUND = 0.12  # log aspect below which no angle can be told
+_THINNEST = 3.0  # log aspect; beyond it a measurement is a failed fit
 _FIRMEST = 0.95
 
 
@@ -85,7 +86,7 @@ def first_looks(configuration: Configuration, looks: Looks) -> Looks:
     spread = np.clip(
         np.hypot(_excess(measured.marks - mean, measured.variance), unsure), 2 * _LEAST_SPREAD, _MOST_SPREAD
     )
-    mean[2] = math.sqrt(max(mean[2] ** 2 - 2 * np.median(measured.variance[:, 2]), 0))
+    mean[2] = math.sqrt(np.clip(mean[2] ** 2 - 2 * np.median(measured.variance[:, 2]), 0, _THINNEST**2))
     mean[:2] = np.clip(mean[:2], *np.quantile(configuration.points["marks"][alive, :2], [0.1, 0.9], axis=0))
     return replace(looks, mean=tuple(mean), spread=tuple(spread), change=tuple(0.6 * spread))
 
@@ -112,7 +113,7 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
     if not elongated and configuration.model.pixels.tail == 1:
         mean[2], looks = 0.0, replace(looks, hold=0.0, aligned=0.0)
     elif looks.hold == 0:
-        mean[2] = max(mean[2], math.sqrt(max(agreement.mean() / scale, 0)))
+        mean[2] = max(mean[2], math.sqrt(np.clip(agreement.mean() / scale, 0, _THINNEST**2)))
         looks = replace(looks, hold=0.6, aligned=0.5, aim=0.6)
     else:
         looks = _learn_angles(configuration, looks, earlier[chosen], later[chosen])

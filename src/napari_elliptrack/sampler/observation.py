@@ -109,6 +109,8 @@ class Observation:
         residual, precision = self.residual[t, :, : self.width], self.precision[t, :, : self.width]
         information = blur(precision, sigma / 2**0.5, mirror=False) + np.float32(1e-20)
         peak = 2 * blur(residual * precision, sigma, mirror=False) / information
+        if not precision.all():  # among masked pixels the fit is to a far tail, and has no bound
+            peak *= blur(precision > 0, sigma / 2**0.5) > 0.4
         return peak * np.sqrt(np.float32(np.pi * sigma**2) * information), peak
 
 
