@@ -1,7 +1,7 @@
 """SINETRA's "Springs 2D" with no settings: HOTA at 2 px, and the time.
 
 Reme, Newson, Angelini, Olivo-Marin and Lagache, "SINETRA: a versatile framework for evaluating single neuron tracking
-in behaving animals", ISBI 2025. Needs `pip install sinetra trackeval`. Simulating a seed takes minutes; --cache keeps it.
+in behaving animals", ISBI 2025. Needs `pip install sinetra trackeval`. A seed takes minutes to simulate.
 
 python tests/benchmarks/springs.py --seed 1 --cache springs-1.npz
 """
