@@ -167,6 +167,15 @@ def test_each_method_shows_its_own_controls(dock):
     assert dock.session.settings.engine == "tracklets"
 
 
+def test_a_presets_own_weights_are_in_the_open(dock):
+    controls, folded = dock.form.controls, dock.form.folds["Weights"]
+    for preset, own, other in [("craciun2016", "glrt_weight", "data_weight"), ("auto", "data_weight", "glrt_weight")]:
+        controls["preset"].list.value = preset
+        assert (folded.isAncestorOf(controls[own]), folded.isAncestorOf(controls[other])) == (False, True)
+        assert float(controls[own].box.native.placeholderText()) > 0
+        assert controls[other].box.native.placeholderText() == "0"
+
+
 def test_both_ends_of_every_slider_are_valid(dock):
     for name, control in dock.form.controls.items():
         if ends := control_of(name).slider:

@@ -6,6 +6,7 @@ from typing import Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
+from ...presets.weights import default_weights
 from ...settings import Settings, control_of
 from ..widgets import column, fold
 from .axes import AXIS_SETTINGS
@@ -48,11 +49,20 @@ class SettingsForm(QWidget):
             title = f"More {group.lower()}" if continued else _TITLES.get(group, group)
             self.folds[group] = fold(title, column(*rows))
             layout.addWidget(self.folds[group])
+        self._weights = [name for name in names if control_of(name).group == "Weights"]
+        self._open_weights = next(section for section, basic in self._basic.items() if basic[0] in self._weights)
+        self._folded_weights = self.controls[self._folded["Weights"][0]].parentWidget()
+        self._preset = "auto"
         for control in self.controls.values():
             control.edited.connect(self.edited)
 
     def show_settings(self, settings: Settings, estimates: Mapping[str, Any], used: Callable[[str], bool]) -> None:
         """Show the values of the settings that are `used`, and hide the others."""
+        own = {f"{term}_weight": weight for term, weight in default_weights(settings.preset).items()}
+        estimates = dict.fromkeys(self._weights, 0) | own | dict(estimates)
+        if settings.preset != self._preset:
+            self._preset = settings.preset
+            self._bring_forward([name for name in own if settings.preset != "auto" or control_of(name).basic])
         for name, control in self.controls.items():
             control.setVisible(used(name))
             control.show_value(getattr(settings, name), estimates.get(name))
@@ -60,3 +70,9 @@ class SettingsForm(QWidget):
             folded.setVisible(any(map(used, self._folded[group])))
         for section, names in self._basic.items():
             section.setVisible(any(map(used, names)))
+
+    def _bring_forward(self, weights: list[str]) -> None:
+        """A preset's own weights are in the open. The others, which can be mixed in, are folded away."""
+        for name in self._weights:
+            home: Any = self._open_weights if name in weights else self._folded_weights
+            home.layout().addWidget(self.controls[name])
