@@ -53,7 +53,7 @@ if __name__ == "__main__":
         "split": lambda: edits.split(start, one, other._replace(t=51)),
         "merge": lambda: edits.merge(start, one, other._replace(t=51)),
         "add": lambda: edits.add(start, Spot(50, y + 12, x, 2, 2, 0)),
-        "move": lambda: edits.move(start, one, y + 5, x),
+        "move": lambda: edits.reshape(start, one, Spot(50, y + 5, x, 2, 2, 0)),
         "delete point": lambda: edits.delete(start, [one]),
         "delete track": lambda: edits.delete_tracks(start, [one.track_id]),
     }

@@ -34,8 +34,7 @@ def random_edit(rng, state):
     options = [
         (edits.cut, one), (edits.accept, one), (edits.choose, one, spot), (edits.join, one, other),
         (edits.split, one, other), (edits.merge, one, other), (edits.delete, [one]), (edits.add, spot),
-        (edits.add, spot, one.track_id), (edits.reshape, one, spot), (edits.move, one, spot.y, spot.x),
-        (edits.delete_tracks, [one.track_id]),
+        (edits.add, spot, one.track_id), (edits.reshape, one, spot), (edits.delete_tracks, [one.track_id]),
     ]  # fmt: skip
     edit, *arguments = options[rng.integers(len(options))]
     return edit(state, *arguments)

@@ -67,7 +67,7 @@ def test_an_edit_acts_at_once_and_on_a_later_run_with_other_ids_and_positions(na
 
 
 def test_a_point_moved_far_stays_in_its_track_in_a_later_run():
-    tracks, constraints = edits.move(State(lanes()), Point(1, 2), 30, 6)
+    tracks, constraints = edits.reshape(State(lanes()), Point(1, 2), Spot(2, 30, 6, 2, 1.5, 0))
     assert paths(tracks)[1] == paths(enforce(lanes(0.3), constraints))[1] == "a0 a1 c2 a3 a4 a5"
 
 

@@ -5,6 +5,7 @@ from gui.driving import click, opened, press, select, settle, spans
 from gui.fakes import straight_tracks
 from qtpy.QtCore import QPoint, Qt
 
+from napari_elliptrack.analysis.scores import score
 from napari_elliptrack.constraints import Spot
 from napari_elliptrack.engine import Alternative
 from napari_elliptrack.formats.saved_run import read_run, write_run
@@ -12,6 +13,7 @@ from napari_elliptrack.gui.restore import restore_run
 from napari_elliptrack.gui.review import ReviewDock
 from napari_elliptrack.gui.review.marks import corners_of
 from napari_elliptrack.gui.sessions import sessions_of
+from napari_elliptrack.simulate import simulate
 
 WHOLE = {track: (0, 11) for track in (1, 2, 3, 4)}
 
@@ -234,6 +236,27 @@ def test_a_saved_run_brings_back_filters_colour_and_edits(qtbot, tmp_path, viewe
     settle(qtbot, dock.page)
     assert (listed(dock.page), dock.page.filters.shown["length"].low.text()) == ([1, 2, 4, 5], "5")
     assert (dock.page.survey.colour_limits, restored.constraints) == ((4, 12), session.constraints)
+
+
+def test_learning_from_corrections_lowers_a_weight_that_would_kill_the_tracks(qtbot, viewer):
+    movie, truth = simulate(frames=12, height=64, width=64, objects=8, snr=4, lifetime=5)
+    session = sessions_of(viewer).for_layer(viewer.add_image(movie))
+    session.set_settings(session.settings.replace(persistence_weight=20))
+    session.set_tracks(truth)
+    dock = opened(qtbot, ReviewDock(viewer))
+    page = dock.page
+    assert not page.learning.button.isEnabled() and "one correction" in page.learning.reason.text()
+    for point in truth.to_dataframe().query("t in (2, 9)").groupby("t").head(1).itertuples():
+        click(session, point.t, point.y, point.x)
+        press(qtbot, page, page.tools.delete_point)
+        press(qtbot, page, page.tools.add)
+        click(session, point.t, point.y, point.x)
+        press(qtbot, page, page.tools.add)
+    page.learning.button.click()
+    qtbot.waitUntil(lambda: not (page.learning.busy or session.running), timeout=600_000)
+    assert session.settings.persistence_weight < 10 and "Learned" in page.notice.text()
+    assert score(truth, session.tracks).jsc > 0.8
+    assert set(session.constraints.pins) <= set(session.table.iloc[:, 1:7].itertuples(index=False, name=None))
 
 
 def test_closing_the_dock_leaves_nothing_behind_and_keeps_the_history(qtbot, viewer, session, dock, page):

@@ -125,11 +125,6 @@ def reshape(state: State, at: Point, spot: Spot) -> State:
     return edit.finish()
 
 
-def move(state: State, at: Point, y: float, x: float) -> State:
-    draft = _Edit(state).draft
-    return reshape(state, at, draft.spot(draft.row(*at))._replace(y=y, x=x))
-
-
 def _checked(spot: Spot) -> Spot:
     """The same ellipse in the table's conventions: the longer axis first, the angle in (-pi/2, pi/2]."""
     t, y, x, major, minor, angle = spot

@@ -25,9 +25,6 @@ class History:
     def next_redo(self) -> str | None:
         return self._undone.label
 
-    def clear(self) -> None:
-        self._done, self._undone = _Stack(), _Stack()
-
     def record(self, label: str, before: State) -> None:
         self._done.push(label, before)
         self._undone = _Stack()

@@ -51,15 +51,16 @@ class Learning(QWidget):
         in_background(self, self._job(), self._adopt, self._finish)
 
     def _job(self) -> Callable[[], dict[str, object]]:
-        movie, tracks, settings = self._session.movie, self._session.tracks, self._session.settings
-        assert movie is not None
-        frames = [spot.t for spot in (*self._session.constraints.pins, *self._session.constraints.bans)]
-        stretch = (max(0, min(frames) - _MARGIN), min(movie.shape[0] - 1, max(frames) + _MARGIN))
+        session = self._session
+        movie, tracks, settings, mask = session.movie, session.tracks, session.settings, session.tracking.mask
+        edited = [spot.t for spot in (*session.constraints.pins, *session.constraints.bans)]
+        tracked = [*edited, *session.table["t"].unique().tolist()]  # frames that no run saw are not known to be empty
+        stretch = (max(min(tracked), min(edited) - _MARGIN), min(max(tracked), max(edited) + _MARGIN))
 
         def learn() -> dict[str, object]:
             from ...energy.learning import learn_weights
 
-            learned = learn_weights(movie, tracks, settings, frames=stretch)
+            learned = learn_weights(movie, tracks, settings, frames=stretch, mask=mask)
             return {name: value for name, value in learned if value != getattr(settings, name)}
 
         return learn
@@ -68,7 +69,9 @@ class Learning(QWidget):
         self._session.set_settings(self._session.settings.replace(**changes))
         titles = {name: str(Settings.model_fields[name].title) for name in changes}
         listed = ", ".join(f"{titles[name].lower()} {number(value)}" for name, value in changes.items())
-        self._finish(f"Learned: {listed}." if changes else "The present weights already agree with your corrections.")
+        self._finish(
+            f"Learned weights: {listed}." if changes else "The present weights already agree with your corrections."
+        )
 
     def _finish(self, text: str) -> None:
         self.busy = False
