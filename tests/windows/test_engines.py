@@ -1,9 +1,13 @@
 """Every real engine, in pieces."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 
 from napari_elliptrack import score, simulate_movie, track
+from napari_elliptrack.windows.tasks import Task
 
 ENGINES = ["sampler", "mht", "tracklets"]
 
@@ -34,3 +38,23 @@ def test_a_mask_confines_the_search(engine):
     tracks = track(movie, engine=engine, mask=mask)
     assert tracks.to_dataframe().query("visible")["x"].min() >= 89.5
     assert score(inside, tracks).jsc > 0.8
+
+
+@pytest.mark.parametrize("choice", [*({"engine": engine} for engine in ENGINES), {"preset": "craciun2016"}], ids=str)
+def test_a_finished_piece_is_freed_without_the_garbage_collector(choice, monkeypatch):
+    movie, _ = simulate_movie(frames=30, height=48, width=48, objects=3)
+    track(movie[:8], **choice)  # compiling leaves cycles of its own
+    begin, given = Task.begin, []
+
+    def begin_on_a_copy(task, frames):
+        frames = frames.copy()
+        given.append(weakref.ref(frames))
+        return begin(task, frames)
+
+    monkeypatch.setattr(Task, "begin", begin_on_a_copy)
+    gc.disable()
+    try:
+        track(movie, longest_window=24, **choice)
+        assert len(given) >= 2 and not any(frames() is not None for frames in given)
+    finally:
+        gc.enable()

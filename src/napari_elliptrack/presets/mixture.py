@@ -1,6 +1,7 @@
 """Put the published terms into a sampler's model: all that `State` asks of the presets."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -36,7 +37,8 @@ _KEPT = ("dyn0", "max_speed", "difference_lag", "d0")  # by a run that goes on f
 
 class Mixture:
     def __init__(self, state: "State", job: Job) -> None:
-        self._state, self.images = state, Images(state.movie, state.each)
+        self._state: State = weakref.proxy(state)  # a cycle would keep a finished window's pixels in memory
+        self.images = Images(state.movie, state.each)
         self.is_preset = job.settings.preset != "auto"
         self.is_fresh = job.start is None
         self.started = False  # until then, a preset's sampler only surveys the movie, with the `auto` terms

@@ -36,7 +36,10 @@ class Task:
 
     def begin(self, frames: np.ndarray) -> Run:
         engine = importlib.import_module(ENGINES[self.settings.engine], __package__)
-        return engine.run(Job(frames, self.settings, self.mask, self.constraints, self.start))
+        start = self.start
+        if start is not None and start.settings is None:  # a seam's, whose estimates were made under these settings
+            start = start.replace(settings=self.settings)
+        return engine.run(Job(frames, self.settings, self.mask, self.constraints, start))
 
     def key(self) -> str:
         """A digest of all that decides the result, but the pixels."""
