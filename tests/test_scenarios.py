@@ -15,7 +15,6 @@ KNOWN_FAILURES = {
     "test_no_objects[sampler-dim]": "it finds tracks in shot noise",
     "test_no_objects[sampler-uneven]": "it finds tracks on a steep slope of light",
     "test_one_object_and_no_noise[sampler]": "it finds nothing without noise",
-    "test_masked_pixels[sampler]": "it finds spots among masked pixels",
 }
 
 
