@@ -6,8 +6,9 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QFileDialog, QLabel, QMessageBox, QWidget
 
 from napari_elliptrack import Calibration, ElliptrackError, Settings
 from napari_elliptrack.constraints import Constraints, Spot
@@ -244,6 +245,21 @@ def test_a_map_follows_the_slider_and_the_weights(qtbot, viewer, dock, finish, e
     qtbot.waitUntil(lambda: layer.data[0, 0] == 7)
     viewer.layers.remove(layer)
     assert not dock.explanation.boxes["residual"].isChecked()
+
+
+def test_a_map_is_hidden_once_its_engine_has_failed(qtbot, viewer, dock, engine, sampling, finish):
+    dock.explanation.boxes["residual"].click()
+    qtbot.waitUntil(lambda: "movie residual" in viewer.layers)
+    engine.error = ElliptrackError("Too dark.")
+    finish()
+    assert not viewer.layers["movie residual"].visible
+
+
+def test_a_name_stays_text_in_a_notification(dock):
+    with notification_manager:
+        dock.session.message.emit("The region '<b>cell</b>' is empty.")
+        label = QLabel(notification_manager.records[-1].message)
+    assert label.sizeHint().width() >= label.fontMetrics().horizontalAdvance("The region '<b>cell</b>' is empty.") - 2
 
 
 def test_a_map_stays_on_show_during_a_run_and_after_stop(qtbot, viewer, dock, sampling):

@@ -27,6 +27,10 @@ def sessions_of(viewer: ViewerModel) -> "Sessions":
     return _BY_VIEWER[viewer]
 
 
+def _notify(text: str) -> None:
+    show_info(text.replace("<", "<\N{ZERO WIDTH SPACE}"))  # napari's label would take a name like <b> for markup
+
+
 def _claim_canvas() -> None:
     """napari frees a removed layer's shaders in whichever OpenGL context is current. If that is Qt's own, as it is
     after a repaint, Mesa crashes at a later draw."""
@@ -65,7 +69,7 @@ class Sessions(QObject):
         """The layer's `owner`, or a new session with it as the source."""
         if (session := self.owner(layer)) is None:
             session = Session(self.viewer, unwrapped(layer))
-            session.message.connect(show_info)
+            session.message.connect(_notify)
             self.all.append(session)
         return session
 

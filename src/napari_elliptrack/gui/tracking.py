@@ -79,6 +79,8 @@ class Tracking(QObject):
             return running.start_run(movie, settings, mask=mask, constraints=constraints, start=start, focus=focus)
 
         make_run = track if movie else linking_run(session.source, settings, session.calibration, constraints)
+        if not go_on:
+            session.select([])  # the same ids will name other tracks
         session.display.recall()
         self._fetching_maps = False
         session.started.emit()
@@ -158,6 +160,9 @@ class Tracking(QObject):
         session = self._session
         if not session.running and not session.is_closed:
             session.display.settle()
+            if not session.runner.alive:  # no answer will come, and the maps cannot follow the slider any more
+                self._fetching_maps = False
+                self._fetch_maps()
 
     def _status_changed(self) -> None:
         if self._session.running and self._warm:
