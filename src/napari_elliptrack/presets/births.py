@@ -14,18 +14,18 @@ from ..sampler.observation import with_hot_cells
 from ..sampler.state import State
 
 _AT_A_PEAK, _ELSEWHERE = 400.0, 0.03  # odds
-_LEAST_FOREGROUND = 0.1  # of an object's area
+_SMOOTHING, _SMOOTHED_PEAK = 0.7, 0.8  # against an object's width, and against the threshold of the foreground
 
 
 def _peaks(state: State, t: int) -> np.ndarray:
     """Rows of t, y, x and the angle of the light around each."""
-    images, sigma = state.published.images, state.sigma
+    images, used, sigma = state.published.images, state.published.used, state.sigma
     if state.settings.preset == "craciun2016":
         light = images.differences[t, :, :-WIDTH]
-        rows, columns = find_peaks(images.scores[t, :, :-WIDTH], state.published.used["tau"])
+        rows, columns = find_peaks(images.scores[t, :, :-WIDTH], used["tau"])
     else:
-        light = images.grey[t, :, :-WIDTH]
-        rows, columns = find_peaks(blur(images.foreground[t, :, :-WIDTH], sigma), _LEAST_FOREGROUND)
+        light = blur(state.observation.empty_frame(t), _SMOOTHING * sigma)
+        rows, columns = find_peaks(light, _SMOOTHED_PEAK * used["foreground_threshold"] / state.movie.unit)
     turns = np.exp(1j * np.pi * np.arange(16) / 8)
     radius = 1.5 * sigma
     circle = [rows[:, None] + radius * turns.imag, columns[:, None] + radius * turns.real]

@@ -30,8 +30,10 @@ if TYPE_CHECKING:
     from ..sampler.state import State
 
 COLD = 0.04  # the temperature at which the published presets end
-_OVERLAP = 0.1  # the papers' s
+_OVERLAP = {"craciun2016": 0.1, "craciun2015": 0.4}  # the papers' s; only the second has a soft penalty below it
+_NEVER = 50.0  # the cost of a split or a merge, which the 2015 paper does not have
 _FOREGROUND_SHARE, _FOREGROUND_NOISE = 0.25, 1.2  # the threshold, against an object's peak and against the noise
+_BRANCHES = ("split_cost", "merge_cost")
 _KEPT = ("dyn0", "max_speed", "difference_lag", "d0")  # by a run that goes on from another
 
 
@@ -75,7 +77,10 @@ class Mixture:
         if self.is_preset:
             self.used["motion"] = "directed" if order == 2 else "brownian"
             self._choose("max_speed", gait.max_speed)
-            self._choose("max_overlap", _OVERLAP)
+            self._choose("max_overlap", _OVERLAP[settings.preset])
+        if settings.preset == "craciun2015":
+            self._choose("split_cost", _NEVER)
+            self._choose("merge_cost", _NEVER)
         noise = None if settings.noise == "auto" else settings.noise / state.movie.unit
         if weights["glrt"] or settings.preset == "craciun2016":
             yield from self._prepare_glrt(gait, noise)
@@ -138,7 +143,9 @@ class Mixture:
             return model
         own = dict.fromkeys(model.weights._fields, 0.0) | {term: float(weights[term]) for term in TERMS}
         own["threshold"] = COLD * model.weights.threshold  # it is a log likelihood
+        branch = [self.used.get(name, cost) for name, cost in zip(_BRANCHES, model.persistence.branch, strict=True)]
         return model._replace(
+            persistence=model.persistence._replace(branch=tuple(map(float, branch))),
             weights=model.weights._replace(**own),
             motion=model.motion._replace(reach=float(self.used["max_speed"])),
             exclusion=model.exclusion._replace(strength=1.0, limit=float(self.used["max_overlap"])),

@@ -15,14 +15,17 @@ from ..energy.points import BRIGHTNESS, NONE
 from ..estimation.rates import learn_rates
 from ..sampler import annealing
 from ..sampler.annealing import Stage
+from ..sampler.chain import Chain
 from ..sampler.configuration import Region
 from ..sampler.parallel import Heat, waiting
 from ..sampler.posterior import Posterior
 from ..sampler.probes import measure_points
+from ..sampler.shares import share_energy, try_each
 from ..sampler.state import State
 from ..sampler.sweep import Mix
 from .births import map_births, plant
 from .mixture import COLD
+from .spots import keep_the_telling
 
 HOT = 0.12
 FITTING = Mix(translate=4, rotate=1.5, scale=1.5)
@@ -79,18 +82,28 @@ def measure_brightness(state: State) -> None:
     configuration.draw(lit)
 
 
+def _load_kernels(chain: Chain) -> None:
+    """Those that `auto` does without, and so has not compiled."""
+    nobody = np.zeros(0, np.int64)
+    share_energy(chain, nobody, np.zeros((0, 3)))
+    try_each(chain.model.pixels, chain.points, nobody, 1.0, np.zeros(0))
+
+
+def _surveyed(state: State) -> np.ndarray:
+    """The points that are neither the user's nor part of the tracks that the run goes on from."""
+    points = state.configuration.points
+    surveyed = points["alive"] & ~points["pinned"] & ~points["locked"].any(axis=1)
+    return np.flatnonzero(surveyed & (state.published.is_fresh | (points["link"] == NONE).all(axis=1)))
+
+
 def _begin(state: State) -> Iterator[None]:
     """End the survey. Its spots give the parameters and are then dropped: the preset finds its own."""
     configuration, published = state.configuration, state.published
-    yield from waiting([state.pool.submit(published.shares, configuration.model.published)])  # it may compile
+    yield from waiting([state.pool.submit(_load_kernels, configuration.chain())])
+    if published.is_fresh:
+        yield from keep_the_telling(state, _surveyed(state))
     yield from published.prepare()
-    points = configuration.points
-    own = points["pinned"] | points["locked"].any(axis=1)
-    surveyed = points["alive"] & ~own & (published.is_fresh | (points["link"] == NONE).all(axis=1))
-    for side in range(2):  # points that bridge a link of the user's
-        held = np.flatnonzero(own & (points["locked"][:, side] > 0))
-        surveyed[points["link"][held, side][points["link"][held, side] != NONE]] = False
-    configuration.remove(np.flatnonzero(surveyed))
+    configuration.remove(_surveyed(state))
     state.unweighted, published.started = False, True
     state.refresh_flow()
     fit_marks_in(state)

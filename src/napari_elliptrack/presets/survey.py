@@ -62,8 +62,12 @@ class Gait:
         return max(min(math.ceil(steps if self.is_directed else steps**2), _LONGEST_LAG, frames // 2), 1)
 
 
+def typical(values: np.ndarray) -> float:
+    """The median when each value counts by its size, so that a few objects outweigh many ripples."""
+    ordered = np.sort(np.maximum(values, 0))
+    return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]) if ordered.any() else 0.0
+
+
 def d0_for(distances: np.ndarray) -> float:
-    """Half the contrast of a typical spot. Each counts by its contrast, so that objects outweigh many ripples."""
-    ordered = np.sort(distances)
-    typical = ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)] if ordered.any() else 1.0
-    return max(float(typical) / 2, _LEAST_D0)
+    """Half the contrast of a typical spot."""
+    return max((typical(distances) or 1.0) / 2, _LEAST_D0)

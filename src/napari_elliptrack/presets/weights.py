@@ -8,8 +8,8 @@ DATA_TERMS = ("data", "glrt", "evidence", "contrast")
 
 # From tests/benchmarks/preset_weights.py.
 _DEFAULTS = {
-    "craciun2016": {"glrt": 1.0, "dynamics": 0.6, "label": 2.0},
-    "craciun2015": {"evidence": 1.0, "contrast": 1.0, "dynamics": 0.25, "label": 1.0, "exclusion": 1.0},
+    "craciun2016": {"glrt": 1.0, "dynamics": 0.64, "label": 0.62},
+    "craciun2015": {"evidence": 1.0, "contrast": 1.0, "dynamics": 0.26, "label": 0.32, "exclusion": 1.0},
 }
 
 

@@ -75,7 +75,13 @@ class Presets(Section):
         unit="px",
     )
     find_water: bool = _parameter(
-        False, "Search the water only", "Search only the large, dark, even areas.", "Objects", _2015, live=False
+        False,
+        "Search the water only",
+        "Search only the large, dark, even areas.",
+        "Thresholds",
+        _2015,
+        basic=True,
+        live=False,
     )
     dyn0: Annotated[Positive, Field(le=1e5)] | Auto = _parameter(
         "auto",
