@@ -96,6 +96,11 @@ def solve(
     slack for each mistake.
     """
     slopes, fixed, sizes = (np.concatenate(parts) for parts in zip(*(vars(m).values() for m in mistakes), strict=True))
+    # No weights could set some mistakes right, such as joining two tracks that happen to be in line. Their slack
+    # would only shrink the terms that favour them.
+    free = slopes[:, ~anchors]
+    best = fixed + scale * slopes[:, anchors].max(axis=1) + np.maximum(*(free * end for end in _RANGE)).sum(axis=1)
+    slopes, fixed, sizes = (values[best > margin * sizes] for values in (slopes, fixed, sizes))
     terms, count = len(start), len(sizes)
     one = sparse.eye_array(terms)
     rows = [[-sparse.csr_array(slopes), None, -sparse.eye_array(count)], [one, -one, None], [-one, -one, None]]

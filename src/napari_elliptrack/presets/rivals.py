@@ -39,7 +39,7 @@ class Mistakes:
 
 
 @dataclass(frozen=True)
-class _Reading:
+class Reading:
     """Living points: t, y, x, the rows of their neighbours in time, and the energy's slopes and fixed part."""
 
     places: np.ndarray
@@ -115,7 +115,7 @@ class Rivals:
             state.configuration.detach(np.flatnonzero(state.configuration.points["stem"][:, side] != NONE), side)
         return self._mistakes()
 
-    def _read(self) -> _Reading:
+    def _read(self) -> Reading:
         configuration = self._state.configuration
         alive, pixels = configuration.alive(), configuration.model.pixels
         # The likelihood is quadratic, so the mean of drawing a point first and last is an exact share of it.
@@ -138,7 +138,7 @@ class Rivals:
         row_of = np.full(len(configuration.points) + 1, NONE)
         row_of[alive] = np.arange(len(alive))
         points = configuration.points[alive]
-        return _Reading(
+        return Reading(
             np.column_stack([points[name] for name in "tyx"]),
             row_of[points["link"]],
             np.column_stack([slopes, energy - slopes @ list(defaults.values())]),
@@ -149,7 +149,7 @@ class Rivals:
         return compare(self._reading, self._read(), max(1.5 * radius, 3.0), self._frames)
 
 
-def compare(trusted: _Reading, rival: _Reading, gate: float, frames: tuple[int, int]) -> Mistakes:
+def compare(trusted: Reading, rival: Reading, gate: float, frames: tuple[int, int]) -> Mistakes:
     """Group the points that differ, by their links and their nearness, and take each group's change of energy."""
     count = len(trusted.places)
     places = np.vstack([trusted.places, rival.places])

@@ -30,7 +30,7 @@ from .spots import keep_the_telling
 HOT = 0.12
 FITTING = Mix(translate=4, rotate=1.5, scale=1.5)
 LINKING = Mix(join_cut_exchange=3)
-_ALL = Mix(
+EVERY_MOVE = Mix(
     birth_death=1,
     pair=0.3,
     grow_trim=6,
@@ -132,11 +132,13 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
         yield 0.0
     for step in range(plan.cooling):
         done = step / plan.cooling
-        yield from sweep(state, _ALL, HOT * (COLD / HOT) ** done)
+        yield from sweep(state, EVERY_MOVE, HOT * (COLD / HOT) ** done)
         if step % _LESSON == _LESSON - 1:
             measure_brightness(state)
             if learning:
-                state.learn(rates=learn_rates(state.configuration))
+                # Exclusion makes crossings look like merges and splits, so their rates are not learned.
+                rates = state.learned.rates
+                state.learn(rates=replace(learn_rates(state.configuration), splits=rates.splits, merges=rates.merges))
             state.update_model()
         state.published.hold_labels(usual=True)
         yield done
@@ -144,7 +146,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
 
 def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
     for step in range(plan.draws):
-        yield from sweep(state, _ALL, COLD)
+        yield from sweep(state, EVERY_MOVE, COLD)
         state.published.hold_labels(usual=False)
         measure_brightness(state)
         posterior.record()
@@ -163,7 +165,7 @@ def settle(state: State, region: Region) -> Iterator[None]:
 
 def search(state: State, region: Region | None) -> Iterator[None]:
     for temperature in np.geomspace(HOT, COLD, _SETTLING_SWEEPS):
-        yield from sweep(state, _ALL._replace(birth_death=3), temperature, region)
+        yield from sweep(state, EVERY_MOVE._replace(birth_death=3), temperature, region)
     measure_brightness(state)
 
 
@@ -172,6 +174,6 @@ def redraw(state: State, plan: Plan, posterior: Posterior, region: Region) -> It
     yield from search(state, region)
     posterior.reopen(region)
     for _ in range(plan.draws):
-        yield from sweep(state, _ALL, COLD, region)
+        yield from sweep(state, EVERY_MOVE, COLD, region)
         measure_brightness(state)
         posterior.record()
