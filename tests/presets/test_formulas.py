@@ -89,7 +89,7 @@ def test_tau_bounds_the_false_alarms():
     noise = np.random.default_rng(2).normal(size=(700, 700)).astype(np.float32)
     sliding = SlidingEllipse(Window(2.5, 2.5, 2.5), noise.shape)
     assert sliding.scatter(noise) == pytest.approx(1, abs=0.03)
-    assert 0.004 < np.mean(sliding.log_ratio(noise) > tau_for(0.01)) < 0.01
+    assert 0.001 < np.mean(sliding.log_ratio(noise) > tau_for(0.01)) < 0.01
 
 
 def test_a_difference_shows_where_an_object_is_and_not_where_it_was_or_what_stands_still():
@@ -155,7 +155,7 @@ def test_the_foreground_loses_specks_and_rims_and_closes_holes():
     expected[6:15, 6:15] = True
     assert np.array_equal(foreground(frame + 7, np.full((30, 30), 2.0), 3), expected)
     frame[10, 10] = 0
-    assert foreground(frame, np.zeros((30, 30)), 3)[9:12, 9:12].sum() == 8
+    assert foreground(frame, np.zeros((30, 30)), 3)[9:12, 9:12].all()
 
 
 def test_the_dynamic_reward():

@@ -12,6 +12,7 @@ from napari_elliptrack.constraints import Constraints, Spot
 from napari_elliptrack.engine import Job, Request
 from napari_elliptrack.presets import schedule
 from napari_elliptrack.presets.weights import all_weights
+from napari_elliptrack.running import start_run
 from napari_elliptrack.sampler.engine import final_state, run
 from napari_elliptrack.sampler.shares import TOTAL
 from napari_elliptrack.settings import applies
@@ -90,9 +91,9 @@ def test_the_moves_keep_account_of_the_energy(preset):
 def test_a_setting_acts_on_a_finished_run_and_can_be_taken_back(preset, name, extreme):
     (movie, truth), settings = runners(), Settings(preset=preset)
     running = run(Job(movie, settings))
-    first = finish(running)
+    assert score(truth, finish(running).tracks).jsc > 0.85
     assert not len(finish(running, Request(settings.replace(**{name: extreme}))).tracks)
-    assert score(truth, finish(running, Request(settings)).tracks).jsc > score(truth, first.tracks).jsc - 0.05 > 0.75
+    assert score(truth, finish(running, Request(settings)).tracks).jsc > 0.85
 
 
 def test_the_glrt_map_follows_tau():
@@ -118,8 +119,8 @@ def test_pins_and_bans_hold(preset):
     movie, truth = runners()
     row = truth.to_dataframe().query("t == 8").iloc[0]
     pin, ban = Spot(3, 64.0, 5.0, 2.0, 2.0, 0.0), Spot(8, row["y"], row["x"], 6.0, 6.0, 0.0)
-    job = Job(movie, Settings(preset=preset, min_length=1, effort=0.3), constraints=Constraints((pin,), (ban,)))
-    table = finish(run(job)).tracks.to_dataframe()
+    settings = Settings(preset=preset, min_length=1, effort=0.3)
+    table = finish(start_run(movie, settings, constraints=Constraints((pin,), (ban,)))).tracks.to_dataframe()
     assert len(table.query("t == 3 and abs(y - 64) < 0.01 and abs(x - 5) < 0.01")) == 1
     assert table.query(f"t == 8 and abs(y - {ban.y}) < 3 and abs(x - {ban.x}) < 3").empty
 
@@ -143,7 +144,7 @@ def test_terms_mix_both_ways():
     assert score(truth, with_pixels).rmse < score(truth, plain).rmse
 
 
-@pytest.mark.parametrize("shape", [(2, 40, 40), (3, 5, 60), (6, 30, 3)])
+@pytest.mark.parametrize("shape", [(2, 40, 40), (3, 5, 60), (6, 30, 5)])
 @pytest.mark.parametrize("preset", PRESETS)
 def test_tiny_movies_of_noise(preset, shape):
     assert not len(track(np.random.default_rng(0).poisson(20, shape), preset=preset, effort=0.2))

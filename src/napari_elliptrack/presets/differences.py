@@ -12,7 +12,8 @@ from ..movie.normalised import Normalised
 
 _ROUND = 1.25  # an ellipse of less aspect is slid at one angle
 _ANGLES = 4
-_MAD = 0.6745  # of a standard normal
+_MAD, _MEAN_DEVIATION = 0.6745, 0.7979  # of a standard normal
+_CLIP, _LEAST_SPREAD = 5.0, 0.5  # in the camera's standard deviations
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def best_window(shape: Shape) -> float:
 
 
 def difference(movie: Normalised, t: int, lag: int) -> np.ndarray:
-    """A frame less the mean of those `lag` before and after it, in the camera's standard deviations."""
+    """A frame less the mean of those `lag` before and after it, in standard deviations of its own noise."""
     frames = movie.shape[0]
     others = [other for other in (t - lag, t + lag) if 0 <= other < frames] or [0 if 2 * t >= frames else frames - 1]
     values, masked = movie.frame(t)
@@ -50,9 +51,10 @@ def difference(movie: Normalised, t: int, lag: int) -> np.ndarray:
     values.ravel()[masked] = np.nan
     sample = values[::3, ::3][np.isfinite(values[::3, ::3])]
     values -= np.median(sample) if sample.size else 0  # bleaching and flicker
-    values /= np.sqrt(movie.noise.variance(blur(reference, 1.5)) * (1 + 1 / len(others)), dtype=np.float32)
+    values /= np.sqrt(movie.noise.variance(blur(reference, 1.5)), dtype=np.float32)
     values.ravel()[masked] = 0
-    return values
+    spread = np.minimum(np.abs(values), _CLIP).sum() / (_MEAN_DEVIATION * max(values.size - len(masked), 1))
+    return values / np.float32(max(spread, _LEAST_SPREAD))
 
 
 class SlidingEllipse:

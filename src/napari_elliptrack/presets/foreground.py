@@ -9,4 +9,5 @@ def foreground(frame: np.ndarray, mean: np.ndarray, threshold: float) -> np.ndar
     change = frame - mean
     change -= np.median(change[::3, ::3])  # bleaching and flicker
     eroded = ndimage.binary_erosion(change >= threshold, border_value=1)
-    return ndimage.binary_erosion(ndimage.binary_dilation(eroded), border_value=1)
+    # A square: closing with the erosion's own cross would change nothing.
+    return ndimage.minimum_filter(ndimage.maximum_filter(eroded, 3, mode="constant"), 3, mode="nearest")

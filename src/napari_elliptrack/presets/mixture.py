@@ -33,6 +33,7 @@ COLD = 0.04  # the temperature at which the published presets end
 _OVERLAP = {"craciun2016": 0.1, "craciun2015": 0.4}  # the papers' s; only the second has a soft penalty below it
 _NEVER = 50.0  # the cost of a split or a merge, which the 2015 paper does not have
 _FOREGROUND_SHARE, _FOREGROUND_NOISE = 0.25, 1.2  # the threshold, against an object's peak and against the noise
+_TRY_DARK = (1.0, 0.5, 1.5, 0.2)  # as `Persistence.visibility`; at weight 0 it only steers proposals
 _BRANCHES = ("split_cost", "merge_cost")
 _KEPT = ("dyn0", "max_speed", "difference_lag", "d0")  # by a run that goes on from another
 
@@ -73,7 +74,8 @@ class Mixture:
         gait = self._gait.obeying(settings)
         directed = settings.preset == "craciun2016" or gait.is_directed
         order = 2 if (directed if settings.motion == "auto" else settings.motion != "brownian") else 1
-        self._terms = Published(dynamics=typed(Dynamics, dyn0=self._choose("dyn0", gait.dyn0(order)), order=order))
+        dyn0 = self._choose("dyn0", gait.dyn0(order, math.exp(state.parameters.looks.mean[1])))
+        self._terms = Published(dynamics=typed(Dynamics, dyn0=dyn0, order=order))
         if self.is_preset:
             self.used["motion"] = "directed" if order == 2 else "brownian"
             self._choose("max_speed", gait.max_speed)
@@ -115,7 +117,8 @@ class Mixture:
         ring = float(self._choose("ring_width", max(self._semi_axes()[1], 2.0)))
         contrast = Contrast(self.images.grey, self.images.foreground, ring, 1.0)
         if "d0" not in self._found:
-            self._found["d0"] = d0_for(self.shares(Published(contrast=contrast))[:, DISTANCE])
+            distances = self.shares(Published(contrast=contrast))[:, DISTANCE]
+            self._found["d0"] = d0_for(distances, math.pi * math.prod(self._semi_axes()))
         self._terms = self._terms._replace(contrast=contrast._replace(d0=float(self._choose("d0", None))))
 
     def _weighted(self, weights: dict[str, float]) -> Published:
@@ -144,8 +147,9 @@ class Mixture:
         own = dict.fromkeys(model.weights._fields, 0.0) | {term: float(weights[term]) for term in TERMS}
         own["threshold"] = COLD * model.weights.threshold  # it is a log likelihood
         branch = [self.used.get(name, cost) for name, cost in zip(_BRANCHES, model.persistence.branch, strict=True)]
+        visibility = model.persistence.visibility if weights["persistence"] else _TRY_DARK
         return model._replace(
-            persistence=model.persistence._replace(branch=tuple(map(float, branch))),
+            persistence=model.persistence._replace(branch=tuple(map(float, branch)), visibility=visibility),
             weights=model.weights._replace(**own),
             motion=model.motion._replace(reach=float(self.used["max_speed"])),
             exclusion=model.exclusion._replace(strength=1.0, limit=float(self.used["max_overlap"])),

@@ -20,7 +20,7 @@ from ..sampler.configuration import Region
 from ..sampler.parallel import Heat, waiting
 from ..sampler.posterior import Posterior
 from ..sampler.probes import measure_points
-from ..sampler.shares import share_energy, try_each
+from ..sampler.shares import TOTAL, share_energy, try_each
 from ..sampler.state import State
 from ..sampler.sweep import Mix
 from .births import map_births, plant
@@ -122,10 +122,23 @@ def fit_marks_in(state: State) -> None:
     configuration.draw(free)
 
 
+def _prune(state: State) -> None:
+    """Remove the tracks whose energy is positive. A long one is too much for one move."""
+    configuration, model = state.configuration, state.configuration.model
+    configuration.label()
+    alive = configuration.alive()
+    points, erasing = configuration.points[alive], np.zeros(len(alive))
+    try_each(model.pixels, configuration.points, alive, -1.0, erasing)
+    energy = state.published.shares(model.published)[:, TOTAL] - model.weights.data * erasing
+    pinned = np.bincount(points["label"], points["pinned"]) > 0
+    configuration.remove(alive[((np.bincount(points["label"], energy) > 0) & ~pinned)[points["label"]]])
+
+
 def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     if not state.published.started:
         yield from _begin(state)
     state.published.hold_labels(usual=True)
+    _prune(state)
     plant(state, map_births(state))
     for mix in (LINKING, LINKING, FITTING, FITTING, LINKING, LINKING, FITTING):
         yield from sweep(state, mix, COLD)
@@ -134,11 +147,10 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
         done = step / plan.cooling
         yield from sweep(state, EVERY_MOVE, HOT * (COLD / HOT) ** done)
         if step % _LESSON == _LESSON - 1:
+            _prune(state)
             measure_brightness(state)
             if learning:
-                # Exclusion makes crossings look like merges and splits, so their rates are not learned.
-                rates = state.learned.rates
-                state.learn(rates=replace(learn_rates(state.configuration), splits=rates.splits, merges=rates.merges))
+                state.learn(rates=learn_rates(state.configuration))
             state.update_model()
         state.published.hold_labels(usual=True)
         yield done
@@ -159,6 +171,7 @@ def settle(state: State, region: Region) -> Iterator[None]:
         yield from annealing.settle(state, region)
         return
     state.published.hold_labels(usual=True)
+    _prune(state)
     map_births(state)
     yield from search(state, region)
 

@@ -11,7 +11,7 @@ from ..sampler.configuration import Configuration
 from ..settings import Settings
 
 _FEWEST = 5
-_LEAST_D0 = 0.05
+_NOISE_CONTRAST = 5.0  # over an ellipse's area: the least d0 at which noise makes no tracks
 _LONGEST_LAG = 10
 _CLEAR_OF_ITSELF = 4.0  # radii that an object must move for a difference to show all of it
 _RARE = math.log(100) / math.log(2)  # an exponential's 99th percentile over its median
@@ -49,9 +49,10 @@ class Gait:
         """Whether the last step foretells the next better than standing still does."""
         return bool(np.median(self.turns) < np.median(self.steps))
 
-    def dyn0(self, order: int) -> float:
+    def dyn0(self, order: int, radius: float) -> float:
+        """At least a radius, since the published terms place an ellipse less well than the survey does."""
         departures = self.steps if order == 1 else self.turns
-        return float(max(_RARE * np.median(departures), 2 * np.quantile(departures, 0.9), 1.0))
+        return float(max(_RARE * np.median(departures), 2 * np.quantile(departures, 0.9), radius**2))
 
     @property
     def max_speed(self) -> float:
@@ -68,6 +69,6 @@ def typical(values: np.ndarray) -> float:
     return float(ordered[np.searchsorted(np.cumsum(ordered), ordered.sum() / 2)]) if ordered.any() else 0.0
 
 
-def d0_for(distances: np.ndarray) -> float:
+def d0_for(distances: np.ndarray, area: float) -> float:
     """Half the contrast of a typical spot."""
-    return max((typical(distances) or 1.0) / 2, _LEAST_D0)
+    return max(typical(distances) / 2, _NOISE_CONTRAST / area)
