@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 HALF_MAXIMUM = math.sqrt(2 * math.log(2))  # a Gaussian's radius at half its peak, in standard deviations
 GAUSSIAN_SUPPORT = 8.0
+NEVER = 1e-20  # a rate
 POWERS = np.arange(2, 8)
 
 Marks = tuple[float, float, float]
@@ -106,8 +107,8 @@ class Rates:
     lifetime: float = 15.0
     goes_dark: float = 0.01
     stays_dark: float = 0.3
-    splits: float = 1e-3  # an object and frame
-    merges: float = 1e-3
+    splits: float = NEVER  # an object and frame
+    merges: float = NEVER
 
 
 @dataclass(frozen=True)

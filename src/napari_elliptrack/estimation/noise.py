@@ -70,15 +70,17 @@ def learn_misfit(observation: Observation, sigma: float, misfit: float, times: n
             observation.residual[t, :, : observation.width],
             observation.precision[t, :, : observation.width],
         )
-        signal = blur(observation.empty_frame(t), max(0.8 * sigma, 1.0))
-        variance = 1 / np.maximum(precision, np.float32(1e-20)) - (misfit * signal) ** 2
-        bright = (signal > 0) & (signal**2 > 4 * variance) & (precision > 0)
+        movie = observation.empty_frame(t)
+        smooth, signal = (blur(image, max(0.8 * sigma, 1.0)) for image in (movie, movie - residual))
+        variance = 1 / np.maximum(precision, np.float32(1e-20)) - (misfit * smooth) ** 2
+        bright = (signal > 0) & (signal**2 > 9 * variance) & (precision > 0)
         squares = 4 * np.pi * fine**2 * blur(residual, fine)[bright] ** 2
         return np.array([squares, np.maximum(variance[bright], 0), signal[bright] ** 2])
 
     squares, variance, signal = np.hstack(list(observation.each(sample, times)))
-    if len(squares) < 30:
-        return misfit
-    # Of chi-squares with one degree of freedom, a quarter are above 1.32.
-    share = np.quantile((squares / 1.32 - variance) / signal, 0.75)
+    if len(squares) < 10 * sigma**2 * len(times):
+        return _LEAST_MISFIT
+    # Of chi-squares with one degree of freedom, a quarter are above 1.32. The smoothed movie understates a peak's
+    # shot noise, hence the allowance.
+    share = np.quantile((squares / 1.32 - 1.3 * variance) / signal, 0.75)
     return float(np.clip(math.sqrt(max(share, 0)), _LEAST_MISFIT, _MOST_MISFIT))

@@ -27,12 +27,12 @@ def refine_flow(state: State) -> None:
     state.refresh_flow()
 
 
-def refine_laws(state: State, *, rates: bool) -> None:
+def refine_laws(state: State, *, rates: bool, branching: bool = False) -> None:
     configuration = state.configuration
     if _is_neutral(state, "motion"):
         state.learn(steps=learn_steps(configuration, state.learned.steps, state.settings.motion))
     if rates and _is_neutral(state, "persistence"):
-        state.learn(rates=learn_rates(configuration))
+        state.learn(rates=learn_rates(configuration, branching=branching))
     if state.learned.looks.mean[2] > 0:
         straighten(configuration, state.learned.looks.mean[2] / 2)
         state.refresh_flow()

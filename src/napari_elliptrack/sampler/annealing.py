@@ -49,12 +49,19 @@ def plan_for(state: State) -> Plan:
     return Plan(math.ceil(48 * effort), max(math.ceil(40 * effort), 4), mix)
 
 
+def untangle(state: State) -> Iterator[None]:
+    yield from state.sweeper.untangle(dividing=False)
+    yield from state.sweeper.untangle(dividing=True)
+    yield from state.sweeper.sweep(_LINKING, Heat())
+
+
 def link_seeds(state: State) -> Stage:
     for round_ in range(3):
         for _ in range(2):
             yield from state.sweeper.sweep(_LINKING, Heat(0.5))
         refine_flow(state)
         refine_laws(state, rates=False)
+        yield from untangle(state)
         yield round_ / 3
 
 
@@ -70,7 +77,9 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
                 refine_shape(state)
             if lesson % 3 == 1:
                 refine_flow(state)
-            refine_laws(state, rates=True)
+            refine_laws(state, rates=True, branching=lesson > 11)
+            if lesson < 12:
+                yield from untangle(state)
             if lesson in (2, 6, 11):
                 refine_pixels(state)
         if state.unweighted and (not learning or done >= 0.6):

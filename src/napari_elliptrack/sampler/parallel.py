@@ -16,6 +16,7 @@ from .chain import Chain
 from .configuration import Configuration, Region
 from .journal import ACCEPTED, REJECTED
 from .sweep import Mix, sweep_block
+from .untangling import untangle_block
 
 _SLAB_FRAMES = 20
 _FROZEN_FRAMES = 2  # the energy joins three frames
@@ -74,6 +75,11 @@ class Sweeper:
         yield from waiting([self._pool.submit(sweep_block, *job) for job in zip(chains, tries, outcomes, strict=True)])
         self.outcomes += outcomes.sum(axis=0)
         self.gained += sum(chain.block["gained"] for chain in chains)
+
+    def untangle(self, *, dividing: bool) -> Iterator[None]:
+        regions = self._cut(np.random.default_rng([self._seed, self._sweeps]))
+        chains = self.chains(regions, [int(self._expected(region) / 2) + 64 for region in regions], Heat(0.1))
+        yield from waiting([self._pool.submit(untangle_block, chain, dividing) for chain in chains])
 
     def chains(self, regions: list[Region], room: list[int], heat: Heat) -> list[Chain]:
         self._sweeps += 1

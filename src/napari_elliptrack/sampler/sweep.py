@@ -41,7 +41,7 @@ _MOVES = len(Mix._fields)
 
 
 @routine
-def _list_members(chain: Chain) -> None:
+def list_members(chain: Chain) -> None:
     block, grid = chain.block, chain.grid
     top, bottom = cell_of(grid, block.top, 0.0)[0], cell_of(grid, block.bottom, 0.0)[0]
     for t in range(block.first_frame, block.end_frame):
@@ -59,7 +59,7 @@ def _list_members(chain: Chain) -> None:
 def sweep_block(state: Chain, tries: np.ndarray, outcomes: np.ndarray) -> None:
     """Try each move so many times, and count in `outcomes` (move, outcome) how they ended."""
     chain = by_reference(state)
-    _list_members(chain)
+    list_members(chain)
     for _ in range(tries[_REFIT]):
         for member in range(chain.block.members):
             outcomes[_REFIT, refit(chain, chain.scratch.members[member])] += 1

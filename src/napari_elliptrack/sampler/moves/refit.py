@@ -11,7 +11,7 @@ from ...compiled import routine
 from ...energy.appearance import FREEDOM, expected_mark, mark_distance
 from ...energy.likelihood import PARAMETERS, linearise
 from ...energy.motion import step_densities
-from ...energy.points import AFTER, BEFORE, NONE, step_between
+from ...energy.points import AFTER, BEFORE, NONE, Point, step_between
 from ..chain import Chain
 from ..journal import SKIPPED, abandon, decide, drop, lift
 from ..random import normal_pair, uniform
@@ -71,7 +71,7 @@ def factorise(system: np.ndarray) -> float:
 
 
 @routine
-def _fit_gaussian(chain: Chain, index: int) -> float:
+def fit_gaussian(chain: Chain, index: int) -> float:
     """Leave in `scratch.system` the factorised Gaussian for a point; return its log normaliser."""
     model, system, point = chain.model, chain.scratch.system, chain.points[index]
     if point.visible:
@@ -94,33 +94,46 @@ def _fit_gaussian(chain: Chain, index: int) -> float:
 
 
 @routine
-def refit(chain: Chain, index: int) -> int:
-    block, system, step, point = chain.block, chain.scratch.system, chain.scratch.step, chain.points[index]
-    if point.pinned:
-        return SKIPPED
-    # A partial step towards the mode, with the noise that leaves the Gaussian itself unchanged.
-    share = 1.0 if uniform(block) < 0.5 else 0.3
-    noise = 0.0 if block.greedy else math.sqrt(block.temperature * share * (2 - share))
-    lift(chain, index)
-    log_ratio = -_fit_gaussian(chain, index)
+def solve_step(chain: Chain, share: float, noise: float) -> float:
+    """Leave in `scratch.step` a share of the way to the Gaussian's mode, plus noise; return half its square."""
+    system, step, square = chain.scratch.system, chain.scratch.step, 0.0
     for k in range(0, PARAMETERS, 2):
-        step[k], step[k + 1] = normal_pair(block)
+        step[k], step[k + 1] = normal_pair(chain.block)
     for row in range(PARAMETERS - 1, -1, -1):
-        log_ratio += step[row] ** 2 / 2
+        square += step[row] ** 2
         value = share * system[_SCORE, row] + noise * step[row]
         for k in range(row + 1, PARAMETERS):
             value -= system[k, row] * step[k]
         step[row] = value / system[row, row]
+    return square / 2
+
+
+@routine
+def shift(point: Point, step: np.ndarray) -> None:
     point.y += step[0]
     point.x += step[1]
     for mark in range(3):
         point.marks[mark] += step[_FIRST_MARK + mark]
     point.angle += step[_ANGLE]
+
+
+@routine
+def refit(chain: Chain, index: int) -> int:
+    block, system, step, point = chain.block, chain.scratch.system, chain.scratch.step, chain.points[index]
+    if point.pinned:
+        return SKIPPED
+    # A partial step towards the mode, with the noise that leaves the Gaussian itself unchanged.
+    share = 1.0 if uniform(block) < 0.7 else 0.3 if uniform(block) < 0.7 else 0.03
+    noise = 0.0 if block.greedy else math.sqrt(block.temperature * share * (2 - share))
+    lift(chain, index)
+    log_ratio = -fit_gaussian(chain, index)
+    log_ratio += solve_step(chain, share, noise)
+    shift(point, step)
     if drop(chain, index) == math.inf:
         return abandon(chain)
     if block.greedy:
         return decide(chain, 0.0)
-    log_ratio += _fit_gaussian(chain, index)
+    log_ratio += fit_gaussian(chain, index)
     for row in range(PARAMETERS):
         value = share * system[_SCORE, row]
         for k in range(row, PARAMETERS):

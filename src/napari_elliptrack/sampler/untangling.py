@@ -1,0 +1,157 @@
+"""Try one ellipse as two, and two as one, with each version fitted to the pixels before they are compared.
+
+On bright objects the states between are too unlikely for the chain to cross. These steps are not reversible, so they
+belong to the cooling and never to the draws.
+"""
+
+import math
+
+from ..compiled import kernel, routine
+from ..compiled.reference import by_reference
+from ..energy.appearance import mark_distance, marks_energy
+from ..energy.exclusion import overlap
+from ..energy.likelihood import PARAMETERS
+from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS, Point
+from .chain import Chain, is_inside
+from .journal import abandon, can_relink, create, decide, destroy, disconnect, drop, lift
+from .moves.refit import fit_gaussian, shift, solve_step
+from .paths import is_removable
+from .placing import find_near
+from .random import normal_pair, uniform
+from .sweep import list_members
+
+_UNUSUAL = 9.0  # squared distance of a point's marks from those expected
+_LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
+_FITS = 4
+
+
+@routine
+def _free_energy(chain: Chain, index: int) -> float:
+    """What to add to a point's energy for minus the log mass of its mode, by Laplace's approximation."""
+    energy = fit_gaussian(chain, index) - (PARAMETERS / 2 - 1) * math.log(2 * math.pi)
+    for row in range(PARAMETERS):
+        energy -= min(chain.scratch.system[PARAMETERS, row] ** 2 / 2, 2.0)
+    return energy - math.log(chain.model.appearance.fold)
+
+
+@routine
+def _clamp(chain: Chain, point: Point) -> None:
+    appearance = chain.model.appearance
+    for mark in range(3):
+        point.marks[mark] = min(max(point.marks[mark], appearance.lowest[mark]), appearance.highest[mark])
+
+
+@routine
+def _improve(chain: Chain, index: int) -> float:
+    """One Newton step; return the change of energy within the frame."""
+    fit_gaussian(chain, index)
+    solve_step(chain, 0.9, 0.0)
+    before = lift(chain, index)
+    shift(chain.points[index], chain.scratch.step)
+    _clamp(chain, chain.points[index])
+    return drop(chain, index) - before
+
+
+@routine
+def _is_plain(chain: Chain, index: int) -> bool:
+    """Whether a point's links may simply be cut."""
+    point = chain.points[index]
+    for side in range(2):
+        other = point.link[side]
+        if point.stem[side] != NONE or not can_relink(chain, index, side):
+            return False
+        if other != NONE and (not chain.points[other].visible or chain.points[other].twig[1 - side] != NONE):
+            return False
+    return bool(point.visible and is_removable(chain, index))
+
+
+@routine
+def _looks_double(chain: Chain, index: int) -> bool:
+    appearance, point = chain.model.appearance, chain.points[index]
+    for side in range(3):
+        other = point.link[side] if side < 2 else NONE
+        light = point.marks[BRIGHTNESS] + 2 * point.marks[RADIUS]
+        if other == NONE:
+            light -= appearance.mean[BRIGHTNESS] + 2 * appearance.mean[RADIUS]
+        else:
+            light -= chain.points[other].marks[BRIGHTNESS] + 2 * chain.points[other].marks[RADIUS]
+        if light > 0.15 and mark_distance(appearance, chain.points, index, other) > _UNUSUAL:
+            return True
+    return False
+
+
+@routine
+def _alone(chain: Chain, index: int) -> float:
+    return marks_energy(chain.model.appearance, chain.points, index, NONE) + _free_energy(chain, index)
+
+
+@routine
+def _divide(chain: Chain, index: int) -> None:
+    """Both versions are judged unlinked, since the links of a double ellipse say nothing about its halves."""
+    appearance, block, point = chain.model.appearance, chain.block, chain.points[index]
+    twin = create(chain, point.t, True)
+    if twin == NONE:
+        return
+    disconnect(chain, index, BEFORE)
+    disconnect(chain, index, AFTER)
+    change = _LINK_COST + chain.model.weights.threshold - _alone(chain, index) - lift(chain, index)
+    y, x, angle = point.y, point.x, point.angle
+    light = point.marks[BRIGHTNESS] + 2 * point.marks[RADIUS] - math.log(2)
+    dy, dx = normal_pair(block)
+    major_y, major_x = (point.sin, point.cos) if point.along > point.across else (point.cos, -point.sin)
+    reach = 0.4 * math.sqrt(point.along * point.across)
+    dy, dx = reach * (major_y + 0.5 * dy), reach * (major_x + 0.5 * dx)
+    for k in range(2):
+        half = chain.points[twin if k else index]
+        half.y, half.x = y + (1 - 2 * k) * dy, x + (1 - 2 * k) * dx
+        half.angle = angle + (uniform(block) - 0.5) * math.pi * (k + 0.5)
+        for mark in range(3):
+            half.marks[mark] = appearance.mean[mark]
+        half.marks[BRIGHTNESS] = light - 2 * half.marks[RADIUS]
+        _clamp(chain, half)
+        change += drop(chain, twin if k else index)
+    for k in range(2 * _FITS):
+        if change < math.inf:
+            change += _improve(chain, twin if k % 2 else index)
+    if change < math.inf and change + _alone(chain, index) + _alone(chain, twin) < 0:
+        decide(chain, math.inf)
+    else:
+        abandon(chain)
+
+
+@routine
+def _fuse(chain: Chain, end: int) -> None:
+    """Give the light of a track's end to the ellipse that it overlaps most."""
+    point, host, most = chain.points[end], NONE, 0.0
+    for k in range(find_near(chain, point.t, point.y, point.x, point.along + chain.model.appearance.longest)):
+        other = chain.scratch.near[k]
+        if other != end and chain.points[other].visible and is_inside(chain, chain.points[other]):
+            share = overlap(point, chain.points[other])
+            if share > most and not chain.points[other].pinned:
+                host, most = other, share
+    if host == NONE:
+        return
+    saving = _free_energy(chain, end) + _free_energy(chain, host)
+    lift(chain, end)
+    destroy(chain, end)
+    for _ in range(_FITS):
+        if _improve(chain, host) == math.inf:
+            abandon(chain)
+            return
+    decide(chain, (saving - _free_energy(chain, host) - _LINK_COST) / chain.block.temperature)
+
+
+@kernel
+def untangle_block(state: Chain, dividing: bool) -> None:
+    chain = by_reference(state)
+    list_members(chain)
+    for member in range(chain.block.members - 1, -1, -1):
+        index = chain.scratch.members[member]
+        point = chain.points[index]
+        if not _is_plain(chain, index):
+            continue
+        if dividing:
+            if _looks_double(chain, index):
+                _divide(chain, index)
+        elif point.link[BEFORE] == NONE or point.link[AFTER] == NONE:
+            _fuse(chain, index)
