@@ -18,6 +18,9 @@ from .persistence import Persistence
 from .points import FORBIDDEN
 
 TERMS = ("data", "motion", "persistence", "exclusion", "appearance")
+# A patch of clutter seems to bring fresh evidence in every frame: this much, at 4.5 standard deviations.
+_CLUTTER_EVIDENCE = 10.0
+_SOLID_OVERLAP = 0.5
 _TABLE_ROWS = 2048
 _LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
 
@@ -83,11 +86,11 @@ def assemble(parameters: Parameters, settings: Settings, pixels: Pixels, flow: F
         motion,
         appearance,
         _persistence(parameters.rates, motion, parameters.looks, len(pixels.residual), settings.max_gap),
-        typed(Exclusion, strength=parameters.solidity, limit=overlap_limit(parameters, settings)),
+        typed(Exclusion, strength=parameters.solidity * parameters.sharpness, limit=overlap_limit(parameters, settings)),
         typed(
             Weights,
             **weights,
-            threshold=settings.threshold,
+            threshold=_threshold(parameters) if settings.threshold == "auto" else settings.threshold,
             step_offset=_step_offset(motion, weights["motion"]),
             first_marks_offset=_marks_offset(appearance, appearance.spread, weights["appearance"]),
             later_marks_offset=_marks_offset(appearance, appearance.change, weights["appearance"]),
@@ -96,8 +99,15 @@ def assemble(parameters: Parameters, settings: Settings, pixels: Pixels, flow: F
     )
 
 
+def _threshold(parameters: Parameters) -> float:
+    return _CLUTTER_EVIDENCE * parameters.clutter * parameters.sharpness
+
+
 def overlap_limit(parameters: Parameters, settings: Settings) -> float:
-    return 1.0 if settings.max_overlap == "auto" else settings.max_overlap
+    if settings.max_overlap != "auto":
+        return settings.max_overlap
+    flat_topped = parameters.shape.support < 4
+    return _SOLID_OVERLAP if flat_topped and parameters.solidity > 10 else 1.0
 
 
 def gaussian(distance: np.ndarray, sigma: float) -> np.ndarray:

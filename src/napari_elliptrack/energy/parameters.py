@@ -76,7 +76,7 @@ class Steps:
 
     @property
     def kind(self) -> str:
-        runs_are_real = self.turn < 0.5 * self.speed
+        runs_are_real = self.turn < 0.5 * self.speed and (self.speed > 1.5 * self.step or self.running > 0.5)
         if self.running < 0.05 or not runs_are_real:
             return "brownian"
         return "directed" if self.running > 0.9 else "switching"
@@ -118,6 +118,10 @@ class Parameters:
     steps: Steps = field(default_factory=Steps)
     rates: Rates = field(default_factory=Rates)
     misfit: float = 0.05  # the error of the shape, as a share of an object's own light
+    clutter: float = 0.0  # the share of the background's scatter that lasts from frame to frame
+    # Lasting scatter hides whether an object is there, but not how it moves: the likelihood leaves it out, by this
+    # factor on the precision, and the threshold answers for it instead.
+    sharpness: float = 1.0
     solidity: float = 0.0  # the cost of one object lying in another
 
 

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ..movie.background import fit_background
 from ..movie.filters import blur
@@ -10,6 +11,9 @@ from ..movie.normalised import evenly
 from ..sampler.observation import Observation
 
 _LEAST_MISFIT, _MOST_MISFIT = 0.02, 1.5
+_HARMLESS_MISFIT, _SOLID = 0.15, 40.0
+_SHOT_ALLOWANCE = 1.2  # the smoothed movie understates a peak's shot noise
+_LASTING_TOLERATED = 0.1
 _TOLERATED = 1.15  # objects too faint to find add about this much variance
 
 
@@ -19,7 +23,7 @@ def _lower_sigma(scores: np.ndarray) -> float:
     return float(middle - low) / 1.2816
 
 
-def first_background(observation: Observation) -> None:
+def first_background(observation: Observation) -> dict[str, float]:
     """With no objects yet, bright cells are given less and less weight."""
     level, count = observation.raw_cells()
     weight = count / observation.noise.variance(level).astype(np.float32)
@@ -28,41 +32,58 @@ def first_background(observation: Observation) -> None:
     for attempt in range(3):
         scores = (level - background) * np.sqrt(weight)
         limit = np.float32(2.5 * max(_lower_sigma(scores[sample][count[sample] > 0]), 1.0))
-        trust = 1 / (1 + np.maximum(scores / limit, 0) ** 4) + np.float32(1e-6)
-        background = fit_background(level, weight * trust, observation.each, stiff=attempt < 2)
+        background = fit_background(level, weight * _trust(scores / limit), observation.each, stiff=attempt < 2)
     observation.background = background
-    _calibrate(observation, (level - background) * np.sqrt(weight), count > 0, crowded=True)
+    scores = (level - background) * np.sqrt(weight)
+    return _calibrate(observation, scores, (count > 0) & (scores < 0), scores < 2 * limit)
 
 
-def learn_background(observation: Observation) -> None:
+def learn_background(observation: Observation) -> dict[str, float]:
     residual, weight = observation.residual_cells()
-    scores = residual * np.sqrt(weight)
-    trust = 1 / (1 + np.maximum(scores / np.float32(4), 0) ** 4) + np.float32(1e-6)
-    level = observation.background + residual
+    level, weight = observation.background + residual, weight / np.float32(observation.sharpness)
+    camera = observation.noise.variance(observation.background) * observation.noise_by_cell
+    # Within bright objects the variance is their own, and says nothing about the background's.
+    between = weight * camera * observation.noise_by_frame[:, None, None] > 0.4 * observation.pitch**2
+    trust = _trust(residual * np.sqrt(weight) / np.float32(4))
     observation.background = fit_background(level, weight * trust, observation.each)
-    _calibrate(observation, (level - observation.background) * np.sqrt(weight), weight > 0, crowded=False)
+    return _calibrate(observation, (level - observation.background) * np.sqrt(weight), between, between)
 
 
-def _calibrate(observation: Observation, scores: np.ndarray, known: np.ndarray, *, crowded: bool) -> None:
-    """Raise the variance where cells scatter more than single pixels foretell: haze, texture, compression."""
+def _trust(excess: np.ndarray) -> np.ndarray:
+    square = np.square(np.maximum(excess, 0))
+    return 1 / (1 + square * square) + np.float32(1e-6)
+
+
+def _calibrate(observation: Observation, scores: np.ndarray, known: np.ndarray, plain: np.ndarray) -> dict[str, float]:
+    """Raise the variance where cells scatter more than single pixels foretell: haze, texture, compression.
+
+    Return the clutter: the share of that scatter which lasts from one frame to the next.
+    """
     sample = evenly(len(scores), 8)
-    sigma = _lower_sigma(scores[sample][known[sample]])
-    if crowded:  # in a crowd most of the scatter is the objects' own
-        observation.noise_by_cell[:] = max(sigma**2 / 2, 1.0)
-        return
-    squares = np.minimum(scores * scores, np.float32(9 * max(sigma, 1.0) ** 2))
+    limit = np.float32(4 * max(_lower_sigma(scores[sample]), 1.0))
+    scores = np.clip(scores, -limit, limit)
+    squares = scores * scores * known
     overall = float(squares.sum() / max(np.count_nonzero(known), 1)) + 1e-9
-    counts = known.sum(axis=(1, 2))
+    counts = np.count_nonzero(known, axis=(1, 2))
     by_frame = (squares.sum(axis=(1, 2)) / overall + 200) / (counts + 200)
     observation.noise_by_frame = np.maximum(observation.noise_by_frame * by_frame, 0.25)
     observation.noise_by_frame /= np.median(observation.noise_by_frame)
-    width = max(2.5, math.sqrt(100 / len(scores)))
-    by_cell = blur(squares.sum(axis=0), width) / (blur(known.sum(axis=0), width) + np.float32(1e-6))
-    observation.noise_by_cell = np.maximum(observation.noise_by_cell * by_cell / np.float32(_TOLERATED), np.float32(1))
+    width = max(2.0, math.sqrt(100 / len(scores)))
+    by_cell = (blur(squares.sum(axis=0), width) + 0.2 * overall) / (blur(known.sum(axis=0), width) + 0.2)
+    observation.noise_by_cell = np.maximum(observation.noise_by_cell * by_cell / _TOLERATED, 1).astype(np.float32)
+    pairs = sample[sample > 0]
+    both = plain[pairs] & plain[pairs - 1]
+    now, before = scores[pairs][both], scores[pairs - 1][both]
+    lasting = float(now @ before) / (math.sqrt(float(now @ now) * float(before @ before)) + 1e-9)
+    clutter = max(lasting - _LASTING_TOLERATED, 0) / (1 - _LASTING_TOLERATED)
+    return {"clutter": clutter, "sharpness": min(1 / max(1 - clutter, 0.1), float(np.median(observation.noise_by_cell)))}
 
 
-def learn_misfit(observation: Observation, sigma: float, misfit: float, times: np.ndarray) -> float:
-    """The share of an object's light that, as noise, accounts for what is left within the brighter objects."""
+def learn_misfit(observation: Observation, sigma: float, misfit: float, times: np.ndarray) -> dict[str, float]:
+    """The share of an object's light that, as noise, accounts for what is left in it; and the solidity that follows.
+
+    Where the shape is the larger error, a second ellipse on an object is more likely a patch than an object.
+    """
     fine = max(0.6 * sigma, 0.8)
 
     def sample(t: int) -> np.ndarray:
@@ -72,15 +93,17 @@ def learn_misfit(observation: Observation, sigma: float, misfit: float, times: n
         )
         movie = observation.empty_frame(t)
         smooth, signal = (blur(image, max(0.8 * sigma, 1.0)) for image in (movie, movie - residual))
-        variance = 1 / np.maximum(precision, np.float32(1e-20)) - (misfit * smooth) ** 2
+        variance = observation.sharpness / np.maximum(precision, np.float32(1e-20)) - (misfit * smooth) ** 2
         bright = (signal > 0) & (signal**2 > 9 * variance) & (precision > 0)
-        squares = 4 * np.pi * fine**2 * blur(residual, fine)[bright] ** 2
-        return np.array([squares, np.maximum(variance[bright], 0), signal[bright] ** 2])
+        objects = ndimage.label(bright)[0][bright]
+        excess = 4 * np.pi * fine**2 * blur(residual, fine)[bright] ** 2 - _SHOT_ALLOWANCE * variance[bright]
+        sums = [np.bincount(objects, values)[1:] for values in (None, excess, variance[bright], signal[bright] ** 2)]
+        return np.array(sums)[:, sums[0] > sigma**2]
 
-    squares, variance, signal = np.hstack(list(observation.each(sample, times)))
-    if len(squares) < 10 * sigma**2 * len(times):
-        return _LEAST_MISFIT
-    # Of chi-squares with one degree of freedom, a quarter are above 1.32. The smoothed movie understates a peak's
-    # shot noise, hence the allowance.
-    share = np.quantile((squares / 1.32 - 1.3 * variance) / signal, 0.75)
-    return float(np.clip(math.sqrt(max(share, 0)), _LEAST_MISFIT, _MOST_MISFIT))
+    _, excess, variance, signal = np.hstack(list(observation.each(sample, times)))
+    if len(excess) < max(len(times), 3):
+        return {"misfit": _LEAST_MISFIT, "solidity": 0.0}
+    share = float(np.median(excess / signal))
+    errors = max(share - _HARMLESS_MISFIT**2, 0) * signal
+    misfit = float(np.clip(math.sqrt(max(share, 0)), _LEAST_MISFIT, _MOST_MISFIT))
+    return {"misfit": misfit, "solidity": _SOLID * float(np.mean(errors / (errors + variance + 1e-9)))}

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..energy.assembly import weights_of
+from ..energy.parameters import NEVER
 from ..movie.normalised import evenly
 from ..sampler.state import State
 from .flow import learn_flow
@@ -27,17 +28,24 @@ def refine_flow(state: State) -> None:
     state.refresh_flow()
 
 
-def refine_laws(state: State, *, rates: bool, branching: bool = False) -> None:
+def refine_laws(state: State, *, rates: bool) -> None:
     configuration = state.configuration
     if _is_neutral(state, "motion"):
         state.learn(steps=learn_steps(configuration, state.learned.steps, state.settings.motion))
     if rates and _is_neutral(state, "persistence"):
-        state.learn(rates=learn_rates(configuration, branching=branching))
+        state.learn(rates=learn_rates(configuration, branching=state.learned.rates.splits > NEVER))
     if state.learned.looks.mean[2] > 0:
         straighten(configuration, state.learned.looks.mean[2] / 2)
         state.refresh_flow()
     looks = learn_looks(configuration, state.learned.looks)
     state.learn(looks=replace(looks, mean=(max(looks.mean[0], faintest_brightness(state)), *looks.mean[1:])))
+    state.update_model()
+
+
+def allow_branches(state: State) -> None:
+    """Only once the crossings are sorted out, since a merge and a split would paper over any mistake there."""
+    rates = state.learned.rates
+    state.learn(rates=replace(rates, splits=0.1 / rates.lifetime, merges=0.1 / rates.lifetime))
     state.update_model()
 
 
@@ -59,10 +67,10 @@ def refine_shape(state: State) -> None:
 def refine_pixels(state: State) -> None:
     seen, points = state.observation, state.configuration.points
     times = evenly(seen.frames, 6e5 / (seen.height * seen.width))
-    state.learn(misfit=learn_misfit(seen, state.sigma, state.learned.misfit, times))
+    state.learn(**learn_misfit(seen, state.sigma, state.learned.misfit, times))
     gain = learn_exposure(state.configuration)
     gain -= np.median(gain)
     seen.exposure *= np.exp(gain)
     points["marks"][:, 0] -= gain[points["t"]]
-    learn_background(seen)
+    state.learn(**learn_background(seen))
     state.update_pixels()

@@ -94,7 +94,7 @@ def _typical_peak(state: State, times: np.ndarray) -> float | None:
 def survey(state: State) -> Iterator[None]:
     """Fit the clear peaks of a few frames freely, to learn what an object looks like."""
     seen, configuration = state.observation, state.configuration
-    first_background(seen)
+    state.learn(**first_background(seen))
     state.update_pixels()
     yield
     times = evenly(seen.frames, max(_SURVEY_PIXELS / (seen.height * seen.width), 3))
@@ -114,7 +114,7 @@ def survey(state: State) -> Iterator[None]:
     straighten(configuration, 0.0)
     state.update_model()
     looks = first_looks(configuration, state.learned.looks)
-    state.learn(looks=looks, misfit=learn_misfit(seen, state.sigma, state.learned.misfit, times))
+    state.learn(looks=looks, **learn_misfit(seen, state.sigma, state.learned.misfit, times))
 
 
 def resume(state: State, estimates: Mapping[str, Any]) -> bool:
@@ -133,7 +133,7 @@ def clear(state: State) -> None:
     configuration.remove(configuration.alive())
     if not 0.7 < 2.5 * max(state.sigma, 1.6) / seen.pitch < 1.4:
         seen.set_pitch(state.sigma)
-        first_background(seen)
+        state.learn(**first_background(seen))
     state.update_pixels()
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..estimation.refine import refine_flow, refine_laws, refine_pixels, refine_shape
+from ..estimation.refine import allow_branches, refine_flow, refine_laws, refine_pixels, refine_shape
+from ..estimation.start import populate
 from .configuration import Region
 from .parallel import Heat
 from .posterior import Posterior
@@ -14,6 +15,7 @@ from .sweep import Mix
 _HOTTEST = 1.2
 _SETTLING_SWEEPS = 10
 _EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, blink=0.2, brighten=0.2)
+_LESSONS, _LAST_UNTANGLING, _PIXEL_LESSONS = 16, 12, (3, 9)
 _LINKING = Mix(join_cut_exchange=3)
 
 # A stage yields how far it has come, or None while the threads are at work and the configuration must not be read.
@@ -50,8 +52,7 @@ def plan_for(state: State) -> Plan:
 
 
 def untangle(state: State) -> Iterator[None]:
-    yield from state.sweeper.untangle(dividing=False)
-    yield from state.sweeper.untangle(dividing=True)
+    yield from state.sweeper.untangle()
     yield from state.sweeper.sweep(_LINKING, Heat())
 
 
@@ -61,31 +62,43 @@ def link_seeds(state: State) -> Stage:
             yield from state.sweeper.sweep(_LINKING, Heat(0.5))
         refine_flow(state)
         refine_laws(state, rates=False)
+        if round_ == 1:
+            refine_pixels(state)
         yield from untangle(state)
         yield round_ / 3
 
 
 def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
-    lessons = 16
+    if not learning:
+        yield from populate(state)
     for sweep in range(plan.cooling):
         done = sweep / plan.cooling
         yield from state.sweeper.sweep(plan.mix, Heat(_HOTTEST ** max(1 - 2 * done, 0)))
         state.configuration.label()
-        lesson = (sweep + 1) * lessons // plan.cooling
-        if learning and lesson > sweep * lessons // plan.cooling and lesson < lessons:
-            if lesson < 12:
-                refine_shape(state)
-            if lesson % 3 == 1:
-                refine_flow(state)
-            refine_laws(state, rates=True, branching=lesson > 11)
-            if lesson < 12:
-                yield from untangle(state)
-            if lesson in (2, 6, 11):
-                refine_pixels(state)
+        lessons = range(sweep * _LESSONS // plan.cooling + 1, (sweep + 1) * _LESSONS // plan.cooling + 1)
+        if learning and state.learning:
+            _learn(state, lessons)
+        if lessons and lessons[0] < _LAST_UNTANGLING:
+            yield from untangle(state)
+        if learning and _LAST_UNTANGLING in lessons:
+            allow_branches(state)
         if state.unweighted and (not learning or done >= 0.6):
             state.unweighted = False
             state.update_model()
         yield done
+
+
+def _learn(state: State, lessons: range) -> None:
+    """Lessons are numbered through the cooling, however long it is."""
+    if not lessons or lessons[0] == _LESSONS:
+        return
+    if lessons[0] < _LAST_UNTANGLING:
+        refine_shape(state)
+    if any(lesson % 3 == 1 for lesson in lessons):
+        refine_flow(state)
+    refine_laws(state, rates=True)
+    if any(lesson in _PIXEL_LESSONS for lesson in lessons):
+        refine_pixels(state)
 
 
 def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
@@ -98,8 +111,10 @@ def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
 
 def settle(state: State, region: Region) -> Iterator[None]:
     """A few eager sweeps of one region, after the energy changed."""
-    for _ in range(_SETTLING_SWEEPS):
+    for sweep in range(_SETTLING_SWEEPS):
         yield from state.sweeper.sweep(_EAGER, Heat(), [region])
+        if sweep % 3 == 1:
+            yield from state.sweeper.untangle([region])
     state.configuration.label()
 
 

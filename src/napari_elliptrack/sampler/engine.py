@@ -167,7 +167,7 @@ class _Driver:
             state.settings, edited = self._settings, self._obey()
             if changed <= _NEED_NO_SWEEP and not edited:
                 continue
-            acted, state.unweighted = True, False
+            acted, state.unweighted, state.learning = True, False, state.learning and not changed
             state.update_pixels() if changed & _NEED_NEW_PIXELS else state.update_model()
             focus = min(max(self._focus, 0), state.observation.frames - 1)
             near = Region(max(focus - _FOCUS_FRAMES, 0), min(focus + _FOCUS_FRAMES + 1, state.observation.frames))

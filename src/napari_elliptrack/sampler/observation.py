@@ -30,6 +30,7 @@ class Observation:
         self.exposure = np.ones(self.frames)
         self.noise = movie.noise
         self.noise_by_frame = np.ones(self.frames)  # factors on the line's variance
+        self.sharpness = 1.0  # a factor on every precision
         self.births = empty_birth_map(movie.shape, 1)
         self.set_pitch(sigma)
 
@@ -90,8 +91,8 @@ class Observation:
             background = self.background_of(t)
             values -= background
             values.ravel()[masked] = 0
-            line = _scaled(self.noise, self.noise_by_frame[t])
-            precision = _weigh(blur(values, max(0.8 * sigma, 1.0)), background, by_pixel, *line, misfit)
+            line = _scaled(self.noise, self.noise_by_frame[t] / self.sharpness)
+            precision = _weigh(blur(values, max(0.8 * sigma, 1.0)), background, by_pixel, *line, misfit / self.sharpness**0.5)
             values_by_precision = values * precision
             self.residual[t, :, : self.width], self.precision[t, :, : self.width] = values, precision
             self.precision[t][np.divmod(masked, self.width)] = 0

@@ -42,6 +42,7 @@ class State:
         self.learned = Parameters(looks=Looks(mean=(1.0, math.log(sigma * HALF_MAXIMUM), 0.0)))
         # While this holds, the weights are left at 1, so that what is learned does not make up for them.
         self.unweighted = True
+        self.learning = True  # until the user steers: a configuration that they have forced says little about the movie
         self.observation = Observation(self.movie, self.sigma, self.each)
         self.flow = Flow.none(frames)
         allowed = np.ones((height, width), bool) if job.mask is None else np.array(job.mask, bool, order="C")
@@ -93,7 +94,7 @@ class State:
         if self.settings.noise != "auto":
             factor = (self.settings.noise / self.movie.unit) ** 2 / float(np.median(seen.noise_by_cell))
             line = NoiseLine(line.intercept * factor, line.slope * factor, line.floor * factor)
-        seen.noise = line
+        seen.noise, seen.sharpness = line, parameters.sharpness
         configuration.model = self._model()
         by_frame = configuration.by_frame()
         faint = math.exp(parameters.looks.mean[0] - parameters.looks.spread[0])
@@ -122,6 +123,7 @@ class State:
             "step": steps.rest_sigma,
             "speed": steps.speed,
             "lifetime": rates.lifetime,
+            "threshold": self.configuration.model.weights.threshold,
             "max_overlap": self.configuration.model.exclusion.limit,
             "split_cost": -math.log(rates.splits),
             "merge_cost": -math.log(rates.merges),

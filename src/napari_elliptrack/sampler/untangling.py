@@ -13,7 +13,7 @@ from ..energy.exclusion import overlap
 from ..energy.likelihood import PARAMETERS
 from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS, Point
 from .chain import Chain, is_inside
-from .journal import abandon, can_relink, create, decide, destroy, disconnect, drop, lift
+from .journal import ACCEPTED, abandon, can_relink, create, decide, destroy, disconnect, drop, lift
 from .moves.refit import fit_gaussian, shift, solve_step
 from .paths import is_removable
 from .placing import find_near
@@ -22,6 +22,7 @@ from .sweep import list_members
 
 _UNUSUAL = 9.0  # squared distance of a point's marks from those expected
 _LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
+_CONTINUITY = 4.0  # what a track gains when its light no longer jumps
 _FITS = 4
 
 
@@ -66,8 +67,10 @@ def _is_plain(chain: Chain, index: int) -> bool:
 
 
 @routine
-def _looks_double(chain: Chain, index: int) -> bool:
+def _looks_double(chain: Chain, index: int) -> int:
+    """2 if a point has too much light for its track, 1 if for the population, else 0."""
     appearance, point = chain.model.appearance, chain.points[index]
+    doubt = 0
     for side in range(3):
         other = point.link[side] if side < 2 else NONE
         light = point.marks[BRIGHTNESS] + 2 * point.marks[RADIUS]
@@ -76,8 +79,8 @@ def _looks_double(chain: Chain, index: int) -> bool:
         else:
             light -= chain.points[other].marks[BRIGHTNESS] + 2 * chain.points[other].marks[RADIUS]
         if light > 0.15 and mark_distance(appearance, chain.points, index, other) > _UNUSUAL:
-            return True
-    return False
+            doubt = max(doubt, 1 + (other != NONE))
+    return doubt
 
 
 @routine
@@ -86,7 +89,7 @@ def _alone(chain: Chain, index: int) -> float:
 
 
 @routine
-def _divide(chain: Chain, index: int) -> None:
+def _divide(chain: Chain, index: int, favour: float) -> None:
     """Both versions are judged unlinked, since the links of a double ellipse say nothing about its halves."""
     appearance, block, point = chain.model.appearance, chain.block, chain.points[index]
     twin = create(chain, point.t, True)
@@ -94,7 +97,7 @@ def _divide(chain: Chain, index: int) -> None:
         return
     disconnect(chain, index, BEFORE)
     disconnect(chain, index, AFTER)
-    change = _LINK_COST + chain.model.weights.threshold - _alone(chain, index) - lift(chain, index)
+    change = _LINK_COST - favour + chain.model.weights.threshold - _alone(chain, index) - lift(chain, index)
     y, x, angle = point.y, point.x, point.angle
     light = point.marks[BRIGHTNESS] + 2 * point.marks[RADIUS] - math.log(2)
     dy, dx = normal_pair(block)
@@ -120,38 +123,51 @@ def _divide(chain: Chain, index: int) -> None:
 
 
 @routine
-def _fuse(chain: Chain, end: int) -> None:
-    """Give the light of a track's end to the ellipse that it overlaps most."""
-    point, host, most = chain.points[end], NONE, 0.0
+def _host_of(chain: Chain, index: int) -> int:
+    """The ellipse that this one overlaps most."""
+    point, host, most = chain.points[index], NONE, 0.0
     for k in range(find_near(chain, point.t, point.y, point.x, point.along + chain.model.appearance.longest)):
         other = chain.scratch.near[k]
-        if other != end and chain.points[other].visible and is_inside(chain, chain.points[other]):
+        if other != index and chain.points[other].visible and is_inside(chain, chain.points[other]):
             share = overlap(point, chain.points[other])
             if share > most and not chain.points[other].pinned:
                 host, most = other, share
+    return host
+
+
+@routine
+def _fuse(chain: Chain, end: int) -> bool:
+    """Give the light of a track's end to its host, if that is better with their links, or plainly so without."""
+    host, appearance = _host_of(chain, end), chain.model.appearance
     if host == NONE:
-        return
-    saving = _free_energy(chain, end) + _free_energy(chain, host)
-    lift(chain, end)
+        return False
+    oddness, modes = mark_distance(appearance, chain.points, host, NONE), _free_energy(chain, end) + _free_energy(chain, host)
+    alone = marks_energy(appearance, chain.points, end, NONE) + marks_energy(appearance, chain.points, host, NONE)
+    change = -lift(chain, end) - chain.model.weights.threshold - _LINK_COST
     destroy(chain, end)
     for _ in range(_FITS):
-        if _improve(chain, host) == math.inf:
-            abandon(chain)
-            return
-    decide(chain, (saving - _free_energy(chain, host) - _LINK_COST) / chain.block.temperature)
+        if change < math.inf:
+            change += _improve(chain, host)
+    if change == math.inf:
+        abandon(chain)
+        return False
+    saving = modes - _free_energy(chain, host)
+    change += marks_energy(appearance, chain.points, host, NONE) - alone - saving
+    plainly = change < 0 and mark_distance(appearance, chain.points, host, NONE) < oddness + 1
+    return decide(chain, math.inf if plainly else (saving - _LINK_COST) / chain.block.temperature) == ACCEPTED
 
 
 @kernel
-def untangle_block(state: Chain, dividing: bool) -> None:
+def untangle_block(state: Chain) -> None:
     chain = by_reference(state)
     list_members(chain)
-    for member in range(chain.block.members - 1, -1, -1):
-        index = chain.scratch.members[member]
-        point = chain.points[index]
-        if not _is_plain(chain, index):
-            continue
-        if dividing:
-            if _looks_double(chain, index):
-                _divide(chain, index)
-        elif point.link[BEFORE] == NONE or point.link[AFTER] == NONE:
-            _fuse(chain, index)
+    block, members = chain.block, chain.scratch.members
+    for member in range(block.members - 1, -1, -1):
+        index = members[member] if member < block.members else NONE
+        while index != NONE and _is_plain(chain, index):
+            before, after = chain.points[index].link[BEFORE], chain.points[index].link[AFTER]
+            index = max(before, after) if min(before, after) == NONE and _fuse(chain, index) else NONE
+    for member in range(block.members):
+        doubt = _looks_double(chain, members[member])
+        if doubt and _is_plain(chain, members[member]):
+            _divide(chain, members[member], _CONTINUITY * (doubt - 1))

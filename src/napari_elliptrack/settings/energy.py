@@ -22,8 +22,8 @@ class Energy(Section):
     )
     exclusion_weight: Weight | Auto = weight("Exclusion", "Raise it to keep ellipses from overlapping.", basic=True)
     appearance_weight: Weight | Auto = weight("Appearance", "Raise it to hold brightness and shape steadier.")
-    threshold: NonNegative = setting(
-        0.0,
+    threshold: NonNegative | Auto = setting(
+        "auto",
         "Threshold",
         "The evidence that each point must bring, as a log likelihood. Raise it to drop faint objects.",
         "Thresholds",
