@@ -1,6 +1,7 @@
 """From what was learned and what the user chose, to the terms that the kernels read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any, TypeVar, get_type_hints
@@ -18,8 +19,8 @@ from .persistence import Persistence
 from .points import FORBIDDEN
 
 TERMS = ("data", "motion", "persistence", "exclusion", "appearance")
-# A patch of clutter seems to bring fresh evidence in every frame: this much, at 4.5 standard deviations.
-_CLUTTER_EVIDENCE = 10.0
+# A patch of clutter seems to bring fresh evidence in every frame: this much, at 5.5 standard deviations.
+_CLUTTER_EVIDENCE = 15.0
 _SOLID_OVERLAP = 0.5
 _TABLE_ROWS = 2048
 _LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
@@ -29,7 +30,7 @@ _hints = cache(get_type_hints)
 
 
 def typed(kind: type[Term], **values: Any) -> Term:
-    """Build a named tuple with exactly its annotated types: an int for a float would compile the kernels again."""
+    """Build a named tuple with exactly its annotated types: an int for a float, or a strided array, would compile the kernels again."""
     hints = _hints(kind)
     return kind(**{name: _as(hints[name], value) for name, value in values.items()})
 
@@ -37,6 +38,8 @@ def typed(kind: type[Term], **values: Any) -> Term:
 def _as(hint: Any, value: Any) -> Any:
     if hint in (int, float):
         return hint(value)
+    if hint is np.ndarray:
+        return np.ascontiguousarray(value)
     return tuple(map(float, value)) if getattr(hint, "__origin__", None) is tuple else value
 
 
@@ -45,12 +48,12 @@ def weights_of(settings: Settings) -> dict[str, float]:
     return {term: 1.0 if weight == "auto" else weight for term, weight in chosen.items()}
 
 
-def obeying(learned: Parameters, settings: Settings, unit: float) -> Parameters:
-    """The learned parameters, with those that the user gave in their place. `unit` is in grey levels."""
+def obeying(learned: Parameters, settings: Settings, peak: Callable[[float], float]) -> Parameters:
+    """The learned parameters, with those that the user gave in their place. `peak` converts grey levels."""
     brightness, radius, elongation = learned.looks.mean
     looks, steps, rates = learned.looks, learned.steps, learned.rates
     if settings.brightness != "auto":
-        brightness = math.log(settings.brightness / unit)
+        brightness = math.log(peak(settings.brightness))
     if settings.size != "auto":
         radius, looks = math.log(settings.size / mean_stretch(learned.shape) ** 0.5), replace(looks, largest=0.0)
     if settings.step != "auto":
@@ -86,7 +89,9 @@ def assemble(parameters: Parameters, settings: Settings, pixels: Pixels, flow: F
         motion,
         appearance,
         _persistence(parameters.rates, motion, parameters.looks, len(pixels.residual), settings.max_gap),
-        typed(Exclusion, strength=parameters.solidity * parameters.sharpness, limit=overlap_limit(parameters, settings)),
+        typed(
+            Exclusion, strength=parameters.solidity * parameters.sharpness, limit=overlap_limit(parameters, settings)
+        ),
         typed(
             Weights,
             **weights,

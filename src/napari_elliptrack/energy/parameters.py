@@ -49,6 +49,11 @@ class Looks:
     hold: float = 0.0
 
     @property
+    def weak_share(self) -> float:
+        """The signal of the weaker objects, against a typical one's."""
+        return math.exp(-1.5 * math.hypot(*self.spread[:2]))
+
+    @property
     def sigma(self) -> float:
         return math.exp(self.mean[1]) / HALF_MAXIMUM
 
@@ -105,7 +110,7 @@ class Rates:
     density: float = 1e-3  # objects a pixel
     births: float = 1e-4  # a pixel and frame
     lifetime: float = 15.0
-    goes_dark: float = 0.01
+    goes_dark: float = 0.001
     stays_dark: float = 0.3
     splits: float = NEVER  # an object and frame
     merges: float = NEVER

@@ -27,6 +27,8 @@ POINT = np.dtype(
         ("across", "f8"),
         ("flow_y", "f8"),  # where the surroundings go by the next frame
         ("flow_x", "f8"),
+        ("pull_y", "f8"),  # from the position to the mode of its conditional law, as the last refit saw it
+        ("pull_x", "f8"),
         ("link", "i8", (2,)),  # the same object in the frames on either side
         ("stem", "i8", (2,)),  # the point that this loose end split from, or merges into
         ("twig", "i8", (2,)),  # the loose end whose stem this is

@@ -13,12 +13,13 @@ from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
 from ..sampler.probes import measure_points
 
-_SAMPLE = 1500
+_SAMPLE = 1200
 _LEAST_SPREAD = np.array([0.07, 0.04, 0.06])
 _LEAST_CHANGE = np.array([0.04, 0.025, 0.04])
 _MOST_SPREAD = np.array([1.0, 0.5, 0.6])
 _ROUND = 0.12  # log aspect below which no angle can be told
 _THINNEST = 3.0  # log aspect; beyond it a measurement is a failed fit
+_UNDERSTATED = 1.2  # the Fisher information knows nothing of neighbours, nor of the shot noise at a sharp peak
 _FIRMEST = 0.95
 
 
@@ -56,7 +57,7 @@ def _centre(values: np.ndarray, variance: np.ndarray, spread: np.ndarray) -> np.
 
 def _excess(deviations: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The standard deviation beyond what measuring explains: robustly, and one standard error low."""
-    squares = deviations**2
+    squares, variance = deviations**2, _UNDERSTATED * variance
     excess = np.maximum(2.2 * np.median(squares, axis=0) - np.median(variance, axis=0), 0)
     for _ in range(4):
         total = variance + excess + 1e-6
@@ -64,6 +65,15 @@ def _excess(deviations: np.ndarray, variance: np.ndarray) -> np.ndarray:
         clipped = np.minimum(squares, 4 * total) / 0.9205  # the mean of a chi-square cut at 4
         excess = np.maximum((weight * (clipped - variance)).sum(axis=0) / weight.sum(axis=0), 0)
     return np.sqrt(np.maximum(excess - np.sqrt(2 / weight.sum(axis=0)), 0))
+
+
+def _lasting(first: np.ndarray, second: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The standard deviation of what two frames share. It needs no trust in the variance, which only sets weights."""
+    weight = 1 / np.sqrt(variance + np.median(variance, axis=0))
+    limit = 2.2 * 1.4826 * np.median(np.abs(first * weight), axis=0)
+    products = np.clip(first * weight, -limit, limit) * np.clip(second * weight, -limit, limit)
+    shared = products.sum(axis=0) - products.std(axis=0) * math.sqrt(len(products))
+    return np.sqrt(np.maximum(shared, 0) / (weight**2).sum(axis=0)) / 0.97  # what clipping takes
 
 
 def straighten(configuration: Configuration, beyond: float) -> None:
@@ -104,7 +114,8 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
     mean = np.clip(mean, np.subtract(looks.mean, 0.3), np.add(looks.mean, 0.3))
     change = np.maximum(_excess(second.marks - first.marks, first.variance + second.variance), _LEAST_CHANGE)
     tracks = max(np.count_nonzero(points["link"][earlier, BEFORE] == NONE), 1)
-    spread = np.hypot(_excess(marks - mean, variance), np.array([0.5, 0.2, 0.2]) / tracks)
+    lasting = _lasting(first.marks - mean, second.marks - mean, (first.variance + second.variance) / 2)
+    spread = np.hypot(np.maximum(_excess(marks - mean, variance), lasting), np.array([0.5, 0.2, 0.2]) / tracks)
     spread = np.clip(spread, np.maximum(_LEAST_SPREAD, change), _MOST_SPREAD)
     agreement = np.real(first.stretch * second.stretch.conj()) / (1 + (first.variance + second.variance)[:, 2] / 0.1)
     agreement = np.clip(agreement, *np.quantile(agreement, [0.1, 0.9]))
@@ -114,9 +125,13 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
         mean[2], looks = 0.0, replace(looks, hold=0.0, aligned=0.0)
     elif looks.hold == 0:
         mean[2] = max(mean[2], math.sqrt(np.clip(agreement.mean() / scale, 0, _THINNEST**2)))
-        looks = replace(looks, hold=0.6, aligned=0.5, aim=0.6)
+        looks = replace(looks, hold=0.8, aligned=0.5, aim=0.6)
     else:
         looks = _learn_angles(configuration, looks, earlier[chosen], later[chosen])
+        # Sampled angles of faint objects are noisy, and would take long to learn that they hold.
+        looks = replace(
+            looks, hold=max(looks.hold, min(agreement.mean() / scale / (mean[2] ** 2 + spread[2] ** 2), 0.9))
+        )
     return replace(looks, mean=tuple(mean), spread=tuple(spread), change=tuple(np.minimum(change, spread)))
 
 

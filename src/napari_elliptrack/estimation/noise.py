@@ -6,13 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from ..movie.background import fit_background
-from ..movie.filters import blur
+from ..movie.filters import blur, spread_cells
 from ..movie.normalised import evenly
 from ..sampler.observation import Observation
 
 _LEAST_MISFIT, _MOST_MISFIT = 0.02, 1.5
 _HARMLESS_MISFIT, _SOLID = 0.15, 40.0
-_SHOT_ALLOWANCE = 1.2  # the smoothed movie understates a peak's shot noise
 _LASTING_TOLERATED = 0.1
 _TOLERATED = 1.15  # objects too faint to find add about this much variance
 
@@ -76,34 +75,40 @@ def _calibrate(observation: Observation, scores: np.ndarray, known: np.ndarray, 
     now, before = scores[pairs][both], scores[pairs - 1][both]
     lasting = float(now @ before) / (math.sqrt(float(now @ now) * float(before @ before)) + 1e-9)
     clutter = max(lasting - _LASTING_TOLERATED, 0) / (1 - _LASTING_TOLERATED)
-    return {"clutter": clutter, "sharpness": min(1 / max(1 - clutter, 0.1), float(np.median(observation.noise_by_cell)))}
+    return {
+        "clutter": clutter,
+        "sharpness": min(1 / max(1 - clutter, 0.1), float(np.median(observation.noise_by_cell))),
+    }
 
 
-def learn_misfit(observation: Observation, sigma: float, misfit: float, times: np.ndarray) -> dict[str, float]:
+def learn_misfit(observation: Observation, sigma: float, times: np.ndarray) -> dict[str, float]:
     """The share of an object's light that, as noise, accounts for what is left in it; and the solidity that follows.
 
     Where the shape is the larger error, a second ellipse on an object is more likely a patch than an object.
     """
     fine = max(0.6 * sigma, 0.8)
+    by_pixel = spread_cells(observation.noise_by_cell, observation.pitch, (observation.height, observation.width))
 
     def sample(t: int) -> np.ndarray:
         residual, precision = (
             observation.residual[t, :, : observation.width],
             observation.precision[t, :, : observation.width],
         )
-        movie = observation.empty_frame(t)
-        smooth, signal = (blur(image, max(0.8 * sigma, 1.0)) for image in (movie, movie - residual))
-        variance = observation.sharpness / np.maximum(precision, np.float32(1e-20)) - (misfit * smooth) ** 2
-        bright = (signal > 0) & (signal**2 > 9 * variance) & (precision > 0)
+        model = observation.empty_frame(t) - residual
+        signal, level = blur(model, max(0.8 * sigma, 1.0)), observation.background_of(t) + blur(model, fine / 2**0.5)
+        variance = observation.noise.variance(level) * by_pixel * observation.noise_by_frame[t]
+        bright = (signal > 0) & (signal**2 > 4 * variance) & (precision > 0)
         objects = ndimage.label(bright)[0][bright]
-        excess = 4 * np.pi * fine**2 * blur(residual, fine)[bright] ** 2 - _SHOT_ALLOWANCE * variance[bright]
+        excess = 4 * np.pi * fine**2 * blur(residual, fine)[bright] ** 2 - variance[bright]
         sums = [np.bincount(objects, values)[1:] for values in (None, excess, variance[bright], signal[bright] ** 2)]
         return np.array(sums)[:, sums[0] > sigma**2]
 
     _, excess, variance, signal = np.hstack(list(observation.each(sample, times)))
     if len(excess) < max(len(times), 3):
         return {"misfit": _LEAST_MISFIT, "solidity": 0.0}
-    share = float(np.median(excess / signal))
+    order = np.argsort(excess / signal)
+    votes = np.cumsum(np.sqrt(signal / (variance + 1e-9))[order])  # the brighter show their shape better
+    share = float((excess / signal)[order][np.searchsorted(votes, votes[-1] / 2)])
     errors = max(share - _HARMLESS_MISFIT**2, 0) * signal
     misfit = float(np.clip(math.sqrt(max(share, 0)), _LEAST_MISFIT, _MOST_MISFIT))
-    return {"misfit": misfit, "solidity": _SOLID * float(np.mean(errors / (errors + variance + 1e-9)))}
+    return {"misfit": misfit, "solidity": _SOLID * float(np.mean(errors / (errors + variance + 1e-9)) ** 2)}

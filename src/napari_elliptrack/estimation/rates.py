@@ -6,8 +6,22 @@ from ..energy.parameters import NEVER, Rates
 from ..energy.points import AFTER, BEFORE, NONE
 from ..sampler.configuration import Configuration
 
-_CHANCE_EVENTS = 0.05  # as a share of the starts or ends
+_CHANCE_EVENTS = 0.03  # as a share of the starts or ends
+_CLEAN_FRAMES = 4
 _SHORTEST_LIFE = 5.0  # below this, a stream of flashes would explain the noise itself
+
+
+def _clean_events(points: np.ndarray, side: int) -> int:
+    """Splits or merges whose three arms each go on for a while with no other event: not crossings, and not patches."""
+    ends = np.flatnonzero(points["stem"][:, side] != NONE)
+    stems, clean = points["stem"][ends, side], np.ones(len(ends), bool)
+    for arm, direction in [(ends, 1 - side), (points["link"][stems, 1 - side], 1 - side), (stems, side)]:
+        for _ in range(_CLEAN_FRAMES):
+            following = points["link"][arm, direction]
+            clean &= (following != NONE) & (points["twig"][arm, direction] == NONE)
+            arm = np.where(following == NONE, arm, following)
+            clean &= points["twig"][arm, 1 - direction] == NONE
+    return int(clean.sum())
 
 
 def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
@@ -23,14 +37,20 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     count = np.count_nonzero(tracked)
     earlier, later = configuration.links()
     was_dark, is_dark = ~points["visible"][earlier], ~points["visible"][later]
+    # Some bridges join one track's end to another's start by chance.
+    blinks = max(np.sum(is_dark & ~was_dark) - 1 - _CHANCE_EVENTS * deaths, 0)
     # Mistakes at crossings look like events too, and would breed more if they were counted.
-    events = np.maximum(branched.sum(axis=0) - _CHANCE_EVENTS * np.array([births, deaths]), 0)
+    events = np.maximum(
+        np.array([_clean_events(points, side) for side in (BEFORE, AFTER)])
+        - _CHANCE_EVENTS * np.array([births, deaths]),
+        0,
+    )
     splits, merges = (events + 0.3) / (count + 100) if branching else (NEVER, NEVER)
     return Rates(
         density=(count + 1) / (area * frames),
         births=(births + 0.5) / (area * (frames - 1)),
         lifetime=max((count + 15) / (deaths + 1), _SHORTEST_LIFE),
-        goes_dark=float(np.clip((np.sum(is_dark & ~was_dark) + 1) / (np.sum(~was_dark) + 100), 0.002, 0.2)),
+        goes_dark=float(min((blinks + 0.1) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),
         splits=splits,
         merges=merges,

@@ -16,6 +16,8 @@ from .shape import facing_forward, learn_tail, looks_with_tail, with_tail
 from .start import faintest_brightness, reshape
 from .steps import learn_steps
 
+_MISFIT_PIXELS = 4e5
+
 
 def _is_neutral(state: State, term: str) -> bool:
     """A term that the user has weighted is not learned, or learning would undo the weight."""
@@ -45,32 +47,50 @@ def refine_laws(state: State, *, rates: bool) -> None:
 def allow_branches(state: State) -> None:
     """Only once the crossings are sorted out, since a merge and a split would paper over any mistake there."""
     rates = state.learned.rates
-    state.learn(rates=replace(rates, splits=0.1 / rates.lifetime, merges=0.1 / rates.lifetime))
+    state.learn(rates=replace(rates, splits=0.05 / rates.lifetime, merges=0.05 / rates.lifetime))
     state.update_model()
 
 
-def refine_shape(state: State) -> None:
+def refine_shape(state: State) -> bool:
+    """Say whether it changed."""
     configuration, shape = state.configuration, state.learned.shape
     elongated = state.learned.looks.hold > 0
     tail = learn_tail(configuration, shape) if elongated else shape.tail
     if tail == shape.tail:
-        reshape(state)
-        return
+        return reshape(state)
     alive = configuration.alive()
     configuration.draw(alive, -1.0)
     free = alive[~configuration.points["pinned"][alive]]
     configuration.points[free] = with_tail(facing_forward(configuration, free), shape.tail, tail)
     state.learn(shape=replace(shape, tail=tail), looks=looks_with_tail(state.learned.looks, shape.tail, tail))
     state.redraw()
+    return True
 
 
 def refine_pixels(state: State) -> None:
-    seen, points = state.observation, state.configuration.points
-    times = evenly(seen.frames, 6e5 / (seen.height * seen.width))
-    state.learn(**learn_misfit(seen, state.sigma, state.learned.misfit, times))
+    """The background, the noise and the exposure. Rebuilding every frame is dear, so small changes are let go."""
+    seen, points, old = state.observation, state.configuration.points, state.learned
+    before = seen.background, seen.noise_by_cell, seen.noise_by_frame
+    state.learn(**learn_misfit(seen, state.sigma, evenly(seen.frames, _MISFIT_PIXELS / (seen.height * seen.width))))
+    state.learn(**learn_background(seen))
     gain = learn_exposure(state.configuration)
     gain -= np.median(gain)
+    sigma, misfit = seen.built_for
+    shift = (seen.background - before[0])[::3] * seen.pitch / np.sqrt(seen.noise_by_cell)
+    changes = [
+        np.sqrt(np.mean(shift**2)) / 0.1,
+        np.abs(np.log(seen.noise_by_cell / before[1])).max() / 0.2,
+        np.abs(np.log(seen.noise_by_frame / before[2])).max() / 0.2,
+        np.abs(gain).max() / 0.03,
+        abs(np.log(state.sigma / sigma)) / 0.1,
+        abs(np.log(state.learned.sharpness / old.sharpness)) / 0.1,
+        abs(state.learned.misfit - misfit) / 0.06,
+    ]
+    if max(changes) < 1:
+        seen.background, seen.noise_by_cell, seen.noise_by_frame = before
+        state.learn(sharpness=old.sharpness, misfit=misfit)
+        state.update_model()
+        return
     seen.exposure *= np.exp(gain)
     points["marks"][:, 0] -= gain[points["t"]]
-    state.learn(**learn_background(seen))
     state.update_pixels()

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..energy.parameters import Looks, Shape, fit_profile
+from ..energy.likelihood import PARAMETERS
+from ..energy.parameters import GAUSSIAN, Looks, Shape, fit_profile
 from ..energy.points import AFTER, BEFORE, NONE
 from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
-from ..sampler.probes import draw_points, sum_rings
+from ..sampler.probes import draw_points, measure_points, sum_rings
 
-_SAMPLE = 600
+_SAMPLE = 500
 _RINGS, _WIDEST = 28, 3.5
 _LONGEST_TAIL = 8.0
 
@@ -29,7 +30,12 @@ def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np
     radius = (np.arange(_RINGS) + 0.5) * _WIDEST / _RINGS
     correction = sums[0] / (sums[1] + 1e-9)
     error = 1 / np.sqrt(sums[1] + 1e-9)
-    if not (np.abs(correction) > np.maximum(0.025, 4 * error)).any():
+    correction -= np.average(
+        correction[-_RINGS // 5 :], weights=sums[1, -_RINGS // 5 :] + 1e-9
+    )  # the background's error
+    # Crowds and a poor background bend the profile a little too, so a Gaussian is given up only for good reason.
+    least = 0.07 if shape.coefficients == GAUSSIAN else 0.025
+    if not (np.abs(correction) > np.maximum(least, 4 * error)).any():
         return shape, np.zeros(3)
     profile = shape.profile(radius**2) + correction / (1 + (error / 0.03) ** 2)
     peak = profile.max()
@@ -38,11 +44,14 @@ def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np
         return shape, np.zeros(3)
     half = float(np.interp(peak / 2, profile[[last + 1, last]], radius[[last + 1, last]]))
     radius, profile = radius / half, profile / peak
+    shift = np.array([math.log(peak), math.log(half), 0])
+    if np.abs(profile - 2.0 ** -(radius**2)).max() < 0.06:
+        return Shape(tail=shape.tail), shift
     faded = np.flatnonzero((radius > 1) & (profile < 0.04))
     support = float(np.clip(1.3 * (radius[faded[0]] if len(faded) else _WIDEST), 1.5, _WIDEST)) ** 2
     fine = np.linspace(0, support**0.5, 60)
     coefficients = fit_profile(fine**2, np.maximum(np.interp(fine, radius, profile, right=0), 0), support)
-    return replace(shape, coefficients=coefficients, support=support), np.array([math.log(peak), math.log(half), 0])
+    return replace(shape, coefficients=coefficients, support=support), shift
 
 
 def learn_tail(configuration: Configuration, shape: Shape) -> float:
@@ -55,17 +64,28 @@ def learn_tail(configuration: Configuration, shape: Shape) -> float:
     old = facing_forward(configuration, sample)
     everyone = np.arange(len(old))
     light = configuration.draw(sample, -1.0)
-    energies = {}
-    for factor in (1, 0.8, 1.25, 1.7, 2.5):
+    energies, systems = {}, np.empty((len(old), PARAMETERS + 1, PARAMETERS))
+    for factor in (1, 2, 3.5) if shape.tail == 1 else (1, 0.87, 1.15, 1.4):
         tail = float(np.clip(shape.tail * factor, 1, _LONGEST_TAIL))
         if tail not in energies:
             trial, new_pixels = with_tail(old, shape.tail, tail), pixels._replace(tail=tail)
             energies[tail] = draw_points(new_pixels, trial, everyone, 1.0)
+            measure_points(new_pixels, trial, everyone, systems)
+            energies[tail] -= _refitting_gain(systems)
             draw_points(new_pixels, trial, everyone, -1.0)
     configuration.draw(sample)
     best = min(energies, key=energies.__getitem__)
-    needed = 6 + (0.002 if shape.tail == 1 else 0.0002) * abs(light)
+    needed = 8 + 0.002 * abs(light) if shape.tail == 1 else 1.0
     return best if energies[shape.tail] - energies[best] > needed else shape.tail
+
+
+def _refitting_gain(systems: np.ndarray) -> float:
+    """What one Newton step of each ellipse would save, so that no tail wins just by being the one they are fitted to."""
+    lower, score = systems[:, :PARAMETERS], systems[:, PARAMETERS]
+    information = lower + np.tril(lower, -1).swapaxes(1, 2) + np.diag([0.5, 0.5, 10, 10, 10, 10])
+    return float(
+        np.minimum((score * np.linalg.solve(information, score[..., None])[..., 0]).sum(axis=1), 200).sum() / 2
+    )
 
 
 def facing_forward(configuration: Configuration, indices: np.ndarray) -> np.ndarray:

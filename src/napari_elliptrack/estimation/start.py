@@ -67,6 +67,11 @@ def faintest_brightness(state: State) -> float:
     return math.log(_FAINTEST_OBJECT * noise / (math.sqrt(math.pi) * state.sigma))
 
 
+def typical_score(state: State) -> float:
+    """A typical object's peak in standard errors."""
+    return _FAINTEST_OBJECT * math.exp(state.parameters.looks.mean[0] - faintest_brightness(state))
+
+
 def reshape(state: State) -> bool:
     """Learn the radial profile; say whether it changed."""
     shape, shift = learn_profile(state.configuration, state.learned.shape)
@@ -95,9 +100,9 @@ def survey(state: State) -> Iterator[None]:
     """Fit the clear peaks of a few frames freely, to learn what an object looks like."""
     seen, configuration = state.observation, state.configuration
     state.learn(**first_background(seen))
-    state.update_pixels()
-    yield
     times = evenly(seen.frames, max(_SURVEY_PIXELS / (seen.height * seen.width), 3))
+    state.update_pixels(times.tolist())
+    yield
     looks, peak = state.learned.looks, _typical_peak(state, times)
     if peak is not None:
         state.learn(looks=replace(looks, mean=(peak, *looks.mean[1:])))
@@ -114,7 +119,7 @@ def survey(state: State) -> Iterator[None]:
     straighten(configuration, 0.0)
     state.update_model()
     looks = first_looks(configuration, state.learned.looks)
-    state.learn(looks=looks, **learn_misfit(seen, state.sigma, state.learned.misfit, times))
+    state.learn(looks=looks, **learn_misfit(seen, state.sigma, times))
 
 
 def resume(state: State, estimates: Mapping[str, Any]) -> bool:
@@ -139,8 +144,7 @@ def clear(state: State) -> None:
 
 def populate(state: State) -> Iterator[None]:
     """Seed every frame. An unlinked seed is judged as if it cost no more than a point of a track."""
-    typical = _FAINTEST_OBJECT * math.exp(state.parameters.looks.mean[0] - faintest_brightness(state))
-    yield from seed(state, np.arange(state.observation.frames), _CLEAR if typical > 7 else _FAINT)
+    yield from seed(state, np.arange(state.observation.frames), _CLEAR if typical_score(state) > 7 else _FAINT)
 
 
 def guess_dynamics(state: State) -> None:

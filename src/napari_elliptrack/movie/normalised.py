@@ -11,6 +11,8 @@ from .noise import NoiseLine, find_hot_pixels, fit_noise_line
 from .scale import Blobs, survey_blobs
 
 _SAMPLE_PIXELS = 800_000
+_LEAST_LIGHT, _MOST_LIGHT = 6.0, 60.0  # in standard deviations: too few photons for a logarithm, or no need
+_DARKEST = 0.1  # of the background
 _CLEAR = 30.0  # standard errors of evidence for objects, below which more frames are surveyed
 
 
@@ -36,6 +38,7 @@ class Normalised:
         self.shape: tuple[int, int, int] = frames.shape  # type: ignore[assignment]
         self.sign, self.zero, self.unit = 1, 0.0, 1.0
         self._still: np.ndarray | None = None
+        self._light = 0.0  # the background's, where dark objects are taken to absorb it
         self._hot = np.zeros(0, np.int64)
         self._sampled = evenly(len(frames), _SAMPLE_PIXELS / frames[0].size)
         if is_blank(frames[self._sampled]):
@@ -49,7 +52,26 @@ class Normalised:
             self._still = still - np.median(still)
         self.blobs = self._survey(each)
         self.sign = {"auto": self.blobs.sign, "bright": 1, "dark": -1}[settings.polarity]
-        self.noise = NoiseLine(self.noise.intercept, self.sign * self.noise.slope, self.noise.floor)
+        if self.sign < 0:
+            self._darken(absorbing=self._still is None)
+
+    def _darken(self, *, absorbing: bool) -> None:
+        """Dark objects take a share of the light, so where the noise shows how much there is, use its logarithm."""
+        line = self.noise
+        self.noise = NoiseLine(line.intercept, -line.slope, line.floor)
+        if absorbing and line.slope > 1 / _MOST_LIGHT and line.intercept / line.slope > _LEAST_LIGHT:
+            self._light = line.intercept / line.slope
+            self.noise = fit_noise_line(np.array([self.filled(t) for t in self._sampled]))
+
+    def contrast(self, peak: Any) -> Any:
+        """In grey levels, of a peak in these units."""
+        return self.unit * (-self._light * np.expm1(-peak / self._light) if self._light else peak)
+
+    def peak(self, contrast: Any) -> Any:
+        """The inverse of `contrast`."""
+        if not self._light:
+            return contrast / self.unit
+        return -self._light * np.log(np.maximum(1 - contrast / (self.unit * self._light), _DARKEST))
 
     def frame(self, t: int) -> tuple[np.ndarray, np.ndarray]:
         """The (y, x) float32 values, and the flat indices of masked pixels, which hold 0."""
@@ -63,6 +85,9 @@ class Normalised:
             values -= self.sign * self._still
         masked = np.union1d(self._hot, np.flatnonzero(~np.isfinite(values))) if raw.dtype.kind == "f" else self._hot
         values.ravel()[masked] = 0
+        if self._light:
+            left = np.maximum(1 - values * np.float32(1 / self._light), np.float32(_DARKEST))
+            values = np.log(left) * np.float32(-self._light)
         return values, masked
 
     def filled(self, t: int) -> np.ndarray:
@@ -75,7 +100,7 @@ class Normalised:
 
     def to_grey_levels(self, values: np.ndarray) -> np.ndarray:
         still = 0 if self._still is None else self._still
-        return self.zero + self.unit * (self.sign * values + still)
+        return self.zero + self.sign * self.contrast(values) + self.unit * still
 
     def _standardise(self) -> NoiseLine:
         sample = self._frames[self._sampled].astype(float)

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..estimation.refine import allow_branches, refine_flow, refine_laws, refine_pixels, refine_shape
-from ..estimation.start import populate
+from ..estimation.start import populate, typical_score
 from .configuration import Region
 from .parallel import Heat
 from .posterior import Posterior
@@ -15,7 +17,7 @@ from .sweep import Mix
 _HOTTEST = 1.2
 _SETTLING_SWEEPS = 10
 _EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, blink=0.2, brighten=0.2)
-_LESSONS, _LAST_UNTANGLING, _PIXEL_LESSONS = 16, 12, (3, 9)
+_MOST_ROUNDS = 16
 _LINKING = Mix(join_cut_exchange=3)
 
 # A stage yields how far it has come, or None while the threads are at work and the configuration must not be read.
@@ -30,25 +32,30 @@ class Plan:
 
     def shortened(self) -> "Plan":
         """For a configuration that is already close."""
-        return replace(self, cooling=max(self.cooling // 3, 4))
+        return replace(self, cooling=max(self.cooling // 2, 12))
 
 
 def plan_for(state: State) -> Plan:
-    effort = state.settings.effort
+    """Faint objects and crowds leave more in doubt, and get more sweeps; so do movies small enough to cost nothing."""
+    effort, count = state.settings.effort, len(state.configuration.alive())
+    parameters = state.parameters
+    faintness = min((5.3 / (typical_score(state) * max(parameters.looks.weak_share, 0.5))) ** 2, 4.0)
+    crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.1)
+    sweeps = effort * max(24 + 55 * faintness + 600 * crowding, min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
-        birth_death=0.5,
-        grow_trim=4,
-        join_cut_exchange=2,
-        exchange_points=0.5,
+        birth_death=0.1 + 0.2 * faintness,
+        grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 4),
+        join_cut_exchange=2 + 40 * crowding,
+        exchange_points=0.3 + 8 * crowding,
         branch=0.5,
-        blink=0.1,
-        translate=0.02,
-        rotate=0.02,
-        scale=0.02,
-        brighten=0.02,
+        blink=0.05,
+        translate=0.01,
+        rotate=0.01,
+        scale=0.01,
+        brighten=0.01,
     )
-    return Plan(math.ceil(48 * effort), max(math.ceil(40 * effort), 4), mix)
+    return Plan(max(round(0.5 * sweeps), 4), max(round(0.5 * sweeps), 4), mix)
 
 
 def untangle(state: State) -> Iterator[None]:
@@ -58,46 +65,49 @@ def untangle(state: State) -> Iterator[None]:
 
 def link_seeds(state: State) -> Stage:
     for round_ in range(3):
-        for _ in range(2):
-            yield from state.sweeper.sweep(_LINKING, Heat(0.5))
-        refine_flow(state)
+        yield from state.sweeper.sweep(_LINKING, Heat(0.5))
+        yield from state.sweeper.sweep(_LINKING._replace(refit=1), Heat())
+        if round_ != 1 or state.flow.fastest > 0:
+            refine_flow(state)
         refine_laws(state, rates=False)
-        if round_ == 1:
+        if refine_shape(state):
+            yield from state.sweeper.sweep(Mix(refit=2), Heat(0.01, greedy=True))
+        if round_ == 2:
             refine_pixels(state)
-        yield from untangle(state)
+        if round_ > 0:
+            yield from untangle(state)
         yield round_ / 3
 
 
 def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
+    """In rounds of a few sweeps, each followed by what is not part of the chain: learning and untangling."""
     if not learning:
         yield from populate(state)
-    for sweep in range(plan.cooling):
-        done = sweep / plan.cooling
-        yield from state.sweeper.sweep(plan.mix, Heat(_HOTTEST ** max(1 - 2 * done, 0)))
-        state.configuration.label()
-        lessons = range(sweep * _LESSONS // plan.cooling + 1, (sweep + 1) * _LESSONS // plan.cooling + 1)
+    rounds = min(max(plan.cooling // 3, 4), _MOST_ROUNDS)
+    for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
+        mix = plan_for(state).mix
+        for sweep in sweeps:
+            yield from state.sweeper.sweep(mix, Heat(_HOTTEST ** max(1 - 2 * sweep / plan.cooling, 0)))
+            state.configuration.label()
+            yield sweep / plan.cooling
         if learning and state.learning:
-            _learn(state, lessons)
-        if lessons and lessons[0] < _LAST_UNTANGLING:
+            _learn(state, round_, rounds)
+        if round_ < 3 * rounds // 4 - 1:
             yield from untangle(state)
-        if learning and _LAST_UNTANGLING in lessons:
+        elif learning and round_ == 3 * rounds // 4 - 1:
             allow_branches(state)
-        if state.unweighted and (not learning or done >= 0.6):
+        if state.unweighted and (not learning or round_ >= rounds // 2):
             state.unweighted = False
             state.update_model()
-        yield done
 
 
-def _learn(state: State, lessons: range) -> None:
-    """Lessons are numbered through the cooling, however long it is."""
-    if not lessons or lessons[0] == _LESSONS:
-        return
-    if lessons[0] < _LAST_UNTANGLING:
+def _learn(state: State, round_: int, rounds: int) -> None:
+    if round_ < 3 * rounds // 4:
         refine_shape(state)
-    if any(lesson % 3 == 1 for lesson in lessons):
+    if round_ % 3 == 1 or state.flow.fastest > 0:
         refine_flow(state)
     refine_laws(state, rates=True)
-    if any(lesson in _PIXEL_LESSONS for lesson in lessons):
+    if round_ in (rounds // 2, rounds // 8 - 1):
         refine_pixels(state)
 
 

@@ -193,7 +193,7 @@ class _Driver:
             if not self._changed() <= _NEED_NO_SWEEP:
                 return True
             state.settings = self._settings
-            answer = report.pooled_answer(self._posterior, state.observation.exposure, state.movie.unit)
+            answer = report.pooled_answer(self._posterior, state.observation.exposure, state.movie.contrast)
             others = None if state.published.is_preset else partial(report.alternatives, self._posterior)
             request = yield self._snapshot("done", state.published.reported(answer), alternatives=others)
             if request is None:
@@ -202,7 +202,9 @@ class _Driver:
 
     def _glimpse(self) -> Snapshot:
         began = time.monotonic()
-        snapshot = self._snapshot("sampling", report.current_answer(self._state.configuration, self._state.movie.unit))
+        snapshot = self._snapshot(
+            "sampling", report.current_answer(self._state.configuration, self._state.movie.contrast)
+        )
         self._next_show = began + max(_SHOW_EVERY, (time.monotonic() - began) / _SHOWING_SHARE)
         return snapshot
 

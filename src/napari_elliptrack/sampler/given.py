@@ -29,7 +29,7 @@ def _as_points(outlines: Mapping[str, Any], state: State) -> np.ndarray:
     points["angle"], points["visible"] = np.nan_to_num(outlines["angle"]), outlines.get("visible", True)
     with np.errstate(divide="ignore", invalid="ignore"):
         major, minor = np.log(outlines["semi_major"]), np.log(outlines["semi_minor"])
-        peak = np.log(outlines.get("intensity", np.nan) / (state.movie.unit * state.observation.exposure[points["t"]]))
+        peak = np.log(state.movie.peak(outlines.get("intensity", np.nan)) / state.observation.exposure[points["t"]])
     marks = np.column_stack([peak, (major + minor - stretch) / 2, major - minor - stretch])
     points["marks"] = np.where(np.isfinite(marks), marks, parameters.looks.mean)
     return points

@@ -31,6 +31,7 @@ class Observation:
         self.noise = movie.noise
         self.noise_by_frame = np.ones(self.frames)  # factors on the line's variance
         self.sharpness = 1.0  # a factor on every precision
+        self.built_for = sigma, 0.0  # the width and misfit of the last rebuild
         self.births = empty_birth_map(movie.shape, 1)
         self.set_pitch(sigma)
 
@@ -75,7 +76,9 @@ class Observation:
         list(self.each(fill, range(self.frames)))
         return means, weights
 
-    def rebuild(self, sigma: float, peak: float, misfit: float, draw: Callable[[int], None]) -> None:
+    def rebuild(
+        self, sigma: float, peak: float, misfit: float, draw: Callable[[int], Any], times: Iterable[int] | None = None
+    ) -> None:
         """Recompute every frame for objects of this width and peak; `draw(t)` puts a frame's objects back.
 
         The precision follows the smoothed movie, not the model, so the energy is fixed while the sampler runs.
@@ -92,18 +95,22 @@ class Observation:
             values -= background
             values.ravel()[masked] = 0
             line = _scaled(self.noise, self.noise_by_frame[t] / self.sharpness)
-            precision = _weigh(blur(values, max(0.8 * sigma, 1.0)), background, by_pixel, *line, misfit / self.sharpness**0.5)
-            values_by_precision = values * precision
-            self.residual[t, :, : self.width], self.precision[t, :, : self.width] = values, precision
+            precision = _weigh(
+                blur(values, max(0.8 * sigma, 1.0)), background, by_pixel, *line, misfit / self.sharpness**0.5
+            )
+            _keep(values, precision, self.residual[t], self.precision[t])
             self.precision[t][np.divmod(masked, self.width)] = 0
             at = np.ix_(_centres(self.height, stride), _centres(self.width, stride)) if stride > 1 else ...
-            log_odds = _log_odds(blur(values_by_precision, sigma)[at], precision[at], sigma, peak * self.exposure[t])
+            log_odds = _log_odds(blur(values, sigma)[at], precision[at], sigma, peak * self.exposure[t])
             np.exp(log_odds, out=odds[t, :, :columns])
             draw(t)
             rows, hot_columns = np.divmod(np.flatnonzero(odds[t] > HOT_ODDS), odds.shape[2])
             return (rows * columns + hot_columns).astype(np.int32)
 
-        self.births = with_hot_cells(self.births, list(self.each(frame, range(self.frames))))
+        chosen = list(range(self.frames) if times is None else times)
+        hot = dict(zip(chosen, self.each(frame, chosen), strict=True))
+        self.births = with_hot_cells(self.births, [hot.get(t, np.zeros(0, np.int32)) for t in range(self.frames)])
+        self.built_for = sigma, misfit
 
     def scores(self, t: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         """The peak of a round object fitted to the residual at each pixel, in standard errors and as it is."""
@@ -152,8 +159,17 @@ def _weigh(
     for y in range(signal.shape[0]):
         for x in range(signal.shape[1]):
             camera = max(a + b * (background[y, x] + signal[y, x]), least) * factor[y, x]
-            signal[y, x] = np.float32(1) / (camera + (share * signal[y, x]) ** 2)
+            signal[y, x] = np.float32(1) / (camera + share * share * signal[y, x] * signal[y, x])
     return signal
+
+
+@kernel
+def _keep(values: np.ndarray, weights: np.ndarray, residual: np.ndarray, precision: np.ndarray) -> None:
+    """Store a frame in the padded arrays, and weigh `values` in place."""
+    for y in range(values.shape[0]):
+        for x in range(values.shape[1]):
+            residual[y, x], precision[y, x] = values[y, x], weights[y, x]
+            values[y, x] *= weights[y, x]
 
 
 @kernel

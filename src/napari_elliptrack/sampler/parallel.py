@@ -109,7 +109,7 @@ class Sweeper:
     def _tries(self, mix: Mix, region: Region, random: np.random.Generator) -> np.ndarray:
         expected = self._expected(region)
         tries = np.array(mix) * expected
-        tries[:2] = mix.refit, mix.birth_death * max(self._candidates(region), expected / 2)
+        tries[:2] = mix.refit, mix.birth_death * np.clip(self._candidates(region), expected / 2, 4 * expected + 50)
         return (tries + random.random(len(tries))).astype(np.int64)
 
     def _cut(self, random: np.random.Generator) -> list[Region]:

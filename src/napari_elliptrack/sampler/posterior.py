@@ -27,6 +27,8 @@ SITE = np.dtype(
         ("y", "f8"),  # means
         ("x", "f8"),
         ("scatter", "f8"),  # the sum of squared distances from the mean
+        ("pull_y", "f8"),  # sums: zero on average, and opposite to the draws' chance errors, which they cancel
+        ("pull_x", "f8"),
         ("brightness", "f8"),  # sums
         ("radius", "f8"),
         ("stretch_cos", "f8"),  # of the outline's log aspect, at twice the angle
@@ -162,6 +164,8 @@ def _add(tally: Tally, index: int) -> None:
     site.y += dy / site.draws
     site.x += dx / site.draws
     site.scatter += dy * (point.y - site.y) + dx * (point.x - site.x)
+    site.pull_y += point.pull_y
+    site.pull_x += point.pull_x
     site.brightness += point.marks[0]
     site.radius += point.marks[1] + tally.stretch / 2
     site.stretch_cos += (point.marks[2] + tally.stretch) * (point.cos**2 - point.sin**2)

@@ -1,5 +1,6 @@
 """From a configuration, or from the pooled draws, to `Tracks`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +40,7 @@ def _outline(radius: np.ndarray, stretch: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def current_answer(configuration: Configuration, unit: float) -> Answer:
+def current_answer(configuration: Configuration, contrast: Callable[[np.ndarray], np.ndarray]) -> Answer:
     alive = configuration.alive()
     points, pixels = configuration.points[alive], configuration.model.pixels
     row_of = np.full(len(configuration.points), NONE)
@@ -47,7 +48,7 @@ def current_answer(configuration: Configuration, unit: float) -> Answer:
     stretch, marks, unknown = np.log((1 + pixels.tail) / 2), points["marks"], np.full(len(alive), np.nan)
     columns = {name: points[name] for name in ("t", "y", "x", "visible")}
     columns |= _outline(marks[:, 1] + stretch / 2, (marks[:, 2] + stretch) * np.exp(2j * points["angle"]))
-    columns["intensity"] = unit * np.exp(marks[:, 0]) * pixels.exposure[points["t"]] * points["visible"]
+    columns["intensity"] = contrast(np.exp(marks[:, 0]) * pixels.exposure[points["t"]]) * points["visible"]
     pairs = [(alive, points["link"][:, AFTER]), (alive, points["stem"][:, AFTER]), (points["stem"][:, BEFORE], alive)]
     links = np.vstack([np.column_stack(pair) for pair in pairs])
     columns |= {"link_probability": unknown, "position_error": unknown}
@@ -59,7 +60,7 @@ def _site_columns(sites: np.ndarray) -> dict[str, np.ndarray]:
     return {name: sites[name] for name in "tyx"} | _outline(sites["radius"] / sites["draws"], stretch)
 
 
-def pooled_answer(posterior: Posterior, exposure: np.ndarray, unit: float) -> Answer:
+def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable[[np.ndarray], np.ndarray]) -> Answer:
     kept = posterior.sites["draws"] >= _LIKELY * posterior.draws
     sites, row_of = posterior.sites[kept], np.where(kept, np.cumsum(kept) - 1, NONE)
     earlier, later = row_of[sites["before"].ravel()], np.repeat(np.arange(len(sites)), CHOICES)
@@ -72,7 +73,9 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, unit: float) -> An
     probability[later[chosen[::-1]]] = (share[chosen[::-1]] * posterior.draws + 0.1) / (posterior.draws + 0.2)
     visible = sites["lit"] >= sites["draws"] / 2
     columns = _site_columns(sites) | {
-        "intensity": unit * np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]] * visible,
+        "y": sites["y"] + sites["pull_y"] / sites["draws"],
+        "x": sites["x"] + sites["pull_x"] / sites["draws"],
+        "intensity": contrast(np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]]) * visible,
         "visible": visible,
         "link_probability": probability,
         "position_error": np.sqrt(sites["scatter"] / (2 * np.maximum(sites["draws"] - 1, 1))),
@@ -180,7 +183,8 @@ def _track_ids(track: np.ndarray, label: np.ndarray, times: np.ndarray) -> np.nd
 
 
 def to_tracks(answer: Answer, settings: Settings, estimates: dict[str, object]) -> Tracks:
-    answer = _without_short(_without_loose_dark(answer, settings.max_gap), settings.min_length)
+    for _ in range(2):  # each can leave work for the other
+        answer = _without_short(_without_loose_dark(answer, settings.max_gap), settings.min_length)
     track, plain = _tracks_of(answer)
     ids = _track_ids(track, answer.label, answer.columns["t"])[track]
     graph: dict[int, list[int]] = {}

@@ -54,7 +54,7 @@ class State:
     @property
     def parameters(self) -> Parameters:
         """Those in force."""
-        return obeying(self.learned, self.settings, self.movie.unit)
+        return obeying(self.learned, self.settings, self.movie.peak)
 
     @property
     def sigma(self) -> float:
@@ -87,8 +87,8 @@ class State:
         self.configuration.draw(self.configuration.alive())
         self.update_model()
 
-    def update_pixels(self) -> None:
-        """After any change."""
+    def update_pixels(self, times: Iterable[int] | None = None) -> None:
+        """After any change. With `times`, the other frames are left unusable."""
         configuration, parameters, seen = self.configuration, self.parameters, self.observation
         line = self.movie.noise
         if self.settings.noise != "auto":
@@ -97,8 +97,8 @@ class State:
         seen.noise, seen.sharpness = line, parameters.sharpness
         configuration.model = self._model()
         by_frame = configuration.by_frame()
-        faint = math.exp(parameters.looks.mean[0] - parameters.looks.spread[0])
-        seen.rebuild(self.sigma, faint, parameters.misfit, lambda t: configuration.draw(by_frame[t]))
+        faint = math.exp(parameters.looks.mean[0]) * parameters.looks.weak_share
+        seen.rebuild(self.sigma, faint, parameters.misfit, lambda t: configuration.draw(by_frame[t]), times)
         configuration.births = seen.births
         self.update_model()
 
@@ -116,7 +116,7 @@ class State:
         used: dict[str, Any] = {
             "polarity": "bright" if self.movie.sign > 0 else "dark",
             "size": self.sigma * HALF_MAXIMUM,
-            "brightness": unit * math.exp(parameters.looks.mean[0]),
+            "brightness": self.movie.contrast(math.exp(parameters.looks.mean[0])),
             "noise": unit * math.sqrt(seen.noise.variance(0.0) * float(np.median(seen.noise_by_cell))),
             "background": self.movie.zero + self.movie.sign * unit * float(np.mean(seen.background[:, ::2, ::2])),
             "motion": steps.kind if self.settings.motion == "auto" else self.settings.motion,

@@ -60,9 +60,6 @@ def sweep_block(state: Chain, tries: np.ndarray, outcomes: np.ndarray) -> None:
     """Try each move so many times, and count in `outcomes` (move, outcome) how they ended."""
     chain = by_reference(state)
     list_members(chain)
-    for _ in range(tries[_REFIT]):
-        for member in range(chain.block.members):
-            outcomes[_REFIT, refit(chain, chain.scratch.members[member])] += 1
     for move in range(_BIRTH, _MOVES):
         for _ in range(tries[move]):
             if move == _BIRTH:
@@ -82,3 +79,6 @@ def sweep_block(state: Chain, tries: np.ndarray, outcomes: np.ndarray) -> None:
             else:
                 outcome = transform(chain, move - _TRANSFORM)
             outcomes[move, outcome] += 1
+    for _ in range(tries[_REFIT]):
+        for member in range(chain.block.members):
+            outcomes[_REFIT, refit(chain, chain.scratch.members[member])] += 1

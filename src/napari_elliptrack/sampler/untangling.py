@@ -141,7 +141,10 @@ def _fuse(chain: Chain, end: int) -> bool:
     host, appearance = _host_of(chain, end), chain.model.appearance
     if host == NONE:
         return False
-    oddness, modes = mark_distance(appearance, chain.points, host, NONE), _free_energy(chain, end) + _free_energy(chain, host)
+    oddness, modes = (
+        mark_distance(appearance, chain.points, host, NONE),
+        _free_energy(chain, end) + _free_energy(chain, host),
+    )
     alone = marks_energy(appearance, chain.points, end, NONE) + marks_energy(appearance, chain.points, host, NONE)
     change = -lift(chain, end) - chain.model.weights.threshold - _LINK_COST
     destroy(chain, end)

@@ -9,13 +9,21 @@ from ..journal import SKIPPED, abandon, any_member, decide
 from ..paths import extend, path_end, points_beyond, retract
 from ..random import below, uniform
 
-_INSIDE = 0.04  # most doubt is at the ends of tracks, so few attempts are spent elsewhere
-_LONGER = 0.55
+_LONGER = 0.55  # the chance of going one point further
+
+
+@routine
+def _chance_inside(chain: Chain, anchor: int, side: int) -> float:
+    """Most doubt is at the ends of tracks and at their gaps, so few tries are spent elsewhere."""
+    following = chain.points[anchor].link[side]
+    if following != NONE and not chain.points[following].visible:
+        return 0.5
+    return min(max(0.5 * math.exp(-chain.model.persistence.death), 0.008), 0.1)
 
 
 @inlined
-def _chance_of_trying(length: int, joined: bool) -> float:
-    return (_INSIDE * (1 - _LONGER) if joined else 1 - _INSIDE) * _LONGER**length
+def _chance_of_trying(inside: float, length: int, joined: bool) -> float:
+    return (inside * (1 - _LONGER) if joined else 1 - inside) * _LONGER**length
 
 
 @routine
@@ -24,18 +32,18 @@ def grow_or_trim(chain: Chain) -> int:
     anchor, side = any_member(chain), below(block, 2)
     if anchor == NONE:
         return SKIPPED
-    joined = uniform(block) < _INSIDE
+    inside = _chance_inside(chain, anchor, side)
+    joined = uniform(block) < inside
     allowance = int(math.log(uniform(block)) / math.log(_LONGER))
-    if joined:
-        length = allowance
-    else:
-        length = points_beyond(chain, anchor, side, min(allowance, LONGEST_PATH))
+    length = allowance if joined else points_beyond(chain, anchor, side, min(allowance, LONGEST_PATH))
     end = path_end(chain, anchor, side, length) if length <= min(allowance, LONGEST_PATH) else NONE
     if end == NONE or (chain.points[end].link[side] != NONE) != joined:
         return SKIPPED
-    back = retract(chain, end, side, length, True, False) - math.log(_chance_of_trying(length, joined))
+    back = retract(chain, end, side, length, True, False) - math.log(_chance_of_trying(inside, length, joined))
     there, new_length, new_joined = extend(chain, anchor, side, True, 0.0)
     if math.isnan(there):
         return abandon(chain)
-    there -= math.log(_chance_of_trying(new_length, new_joined))
+    if length == new_length == 0 and not (joined or new_joined) and chain.block.touched == 0:
+        return SKIPPED
+    there -= math.log(_chance_of_trying(_chance_inside(chain, anchor, side), new_length, new_joined))
     return decide(chain, back - there + math.log(block.members / (block.members + new_length - length)))

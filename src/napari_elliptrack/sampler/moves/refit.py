@@ -13,7 +13,7 @@ from ...energy.likelihood import PARAMETERS, linearise
 from ...energy.motion import step_densities
 from ...energy.points import AFTER, BEFORE, NONE, Point, step_between
 from ..chain import Chain
-from ..journal import SKIPPED, abandon, decide, drop, lift
+from ..journal import ACCEPTED, SKIPPED, abandon, decide, drop, lift
 from ..random import normal_pair, uniform
 
 _SCORE, _FIRST_MARK, _ANGLE = PARAMETERS, 2, 5  # rows of the system
@@ -98,7 +98,7 @@ def solve_step(chain: Chain, share: float, noise: float) -> float:
     """Leave in `scratch.step` a share of the way to the Gaussian's mode, plus noise; return half its square."""
     system, step, square = chain.scratch.system, chain.scratch.step, 0.0
     for k in range(0, PARAMETERS, 2):
-        step[k], step[k + 1] = normal_pair(chain.block)
+        step[k], step[k + 1] = normal_pair(chain.block) if noise else (0.0, 0.0)
     for row in range(PARAMETERS - 1, -1, -1):
         square += step[row] ** 2
         value = share * system[_SCORE, row] + noise * step[row]
@@ -127,6 +127,8 @@ def refit(chain: Chain, index: int) -> int:
     noise = 0.0 if block.greedy else math.sqrt(block.temperature * share * (2 - share))
     lift(chain, index)
     log_ratio = -fit_gaussian(chain, index)
+    solve_step(chain, 1.0, 0.0)
+    pull_y, pull_x = step[0], step[1]
     log_ratio += solve_step(chain, share, noise)
     shift(point, step)
     if drop(chain, index) == math.inf:
@@ -139,4 +141,9 @@ def refit(chain: Chain, index: int) -> int:
         for k in range(row, PARAMETERS):
             value += system[k, row] * step[k]
         log_ratio -= (value / noise) ** 2 / 2
-    return decide(chain, log_ratio)
+    outcome = decide(chain, log_ratio)
+    if outcome == ACCEPTED:
+        solve_step(chain, 1.0, 0.0)
+        pull_y, pull_x = step[0], step[1]
+    point.pull_y, point.pull_x = pull_y, pull_x
+    return outcome
