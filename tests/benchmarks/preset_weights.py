@@ -8,7 +8,8 @@ import pandas as pd
 from napari_elliptrack import learn_weights, simulate_movie
 from napari_elliptrack.presets.weights import default_weights
 
-COMMON = {"frames": 30, "height": 200, "width": 200, "objects": 20, "lifetime": 25}
+COMMON = {"frames": 30, "height": 320, "width": 320, "lifetime": 30}
+OBJECTS = {"craciun2016": 14, "craciun2015": 31}  # as dense as in each paper
 DIRECTED = {"motion": "directed", "edges": "open"}
 SCENES = {
     "craciun2016": [
@@ -30,7 +31,9 @@ SCENES = {
 if __name__ == "__main__":
     for preset, scenes in SCENES.items():
         start = {f"{term}_weight": 1.0 for term in default_weights(preset)}
-        movies = (simulate_movie(**COMMON, **scene, seed=100 + k) for k, scene in enumerate(scenes))
+        movies = (
+            simulate_movie(**COMMON, **scene, objects=OBJECTS[preset], seed=100 + k) for k, scene in enumerate(scenes)
+        )
         learned = [learn_weights(movie, truth, preset=preset, **start) for movie, truth in movies]
         table = pd.DataFrame([{name: getattr(settings, name) for name in start} for settings in learned])
         table.loc["median"] = table.median()

@@ -44,6 +44,7 @@ EVERY_MOVE = Mix(
 )
 _SETTLING_SWEEPS = 12
 _LESSON = 8  # sweeps
+_FIRST_BRANCHING = 1e-3  # an object and frame, until the rates are learned
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ def _begin(state: State) -> Iterator[None]:
         yield from keep_the_telling(state, _surveyed(state))
     yield from published.prepare()
     configuration.remove(_surveyed(state))
+    state.learn(rates=replace(state.learned.rates, splits=_FIRST_BRANCHING, merges=_FIRST_BRANCHING))
     state.unweighted, published.started = False, True
     state.refresh_flow()
     fit_marks_in(state)
