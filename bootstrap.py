@@ -36,7 +36,7 @@ def set_up():
     if not PYTHON.exists():
         venv.create(ENVIRONMENT, symlinks=os.name != "nt")
     if shutil.which("uv"):
-        install = ["uv", "pip", "install", "--python", PYTHON]
+        install = ["uv", "pip", "install", "--compile-bytecode", "--python", PYTHON]
     else:
         run(PYTHON, "-m", "ensurepip")
         install = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check"]

@@ -1,5 +1,6 @@
 """The command line, one module per command."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -47,6 +48,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"{one_line(error, 300)} `{command} --help` lists what it takes.", 2)
     except ElliptrackError as error:
         return _fail(str(error))
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough; or the last flush would fail too
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
     except MemoryError:
         return _fail("The machine ran out of memory: close other programs, or lower --memory.")
     except KeyboardInterrupt:
