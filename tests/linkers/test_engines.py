@@ -122,3 +122,9 @@ def test_recovering_detections_beats_only_interpolating():
     movie, truth = simulate(**scene, polarity="dark", shape="elongated", size=2.8, snr=5, switching=0.05)
     recovered, baseline = (score(truth, track(movie, engine="tracklets", recover=on)) for on in (True, False))
     assert recovered.beta > baseline.beta + 0.02
+
+
+def test_bright_flat_objects_get_one_ellipse_each(engine):
+    scene = {"frames": 6, "height": 300, "width": 300, "objects": 12, "shape": "flat", "aspect": 1.4, "size": 11}
+    movie, truth = simulate(**scene, snr=40, size_spread=0.2, brightness_spread=0.4)
+    assert len(track(movie, engine=engine).to_dataframe()) == pytest.approx(len(truth.to_dataframe()), rel=0.2)

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.ndimage import zoom
+from scipy.spatial import KDTree
 
 from ..movie.normalised import Normalised, evenly
 from .contrast import contrast, spread
@@ -17,6 +18,7 @@ _ROUNDS = 3
 _SETTLED = 0.8  # of the noise in the round before
 # A sharper filter tells neighbours apart. By the typical score, the share of it that such a filter must keep:
 _SCORES, _SHARES_KEPT = (5.0, 10.0), (0.95, 0.8)
+_AGREEING = 0.7
 _EVEN_FREEDOM = 8.0  # the score at which a spot's pixels say as much of its shape as the typical shape does
 
 
@@ -73,6 +75,7 @@ class Scorer:
     def _sharpest_affordable(self, filters: Sequence[Filter], frames: np.ndarray) -> Filter:
         trials = [self._quieten(t) for t in frames]
         merits = np.array([np.mean([_merit(matched, residual) for _, residual in trials]) for matched in filters])
+        merits *= [np.mean([_agreement(matched, scored) for scored, _ in trials]) >= _AGREEING for matched in filters]
         scores = np.concatenate([[CLEAR], *(scored.peaks(self.filter, CLEAR)["score"] for scored, _ in trials)])
         kept = np.interp(weighted_median(scores, scores - CLEAR), _SCORES, _SHARES_KEPT)
         return filters[np.flatnonzero(merits >= kept * merits.max())[-1]]
@@ -101,6 +104,15 @@ def _respond(matched: Filter, image: np.ndarray) -> np.ndarray:
 def _merit(matched: Filter, residual: np.ndarray) -> float:
     """The score of a spot whose peak is 1."""
     return matched.gain / (spread(_respond(matched, residual)[::2, ::2]) or 1)
+
+
+def _agreement(matched: Filter, usual: Scored) -> float:
+    """The share of a filter's clear peaks that the usual filter has too. One too sharp finds the rims of flat tops."""
+    response, width = matched(np.nan_to_num(usual.image))[0], matched.shape.width
+    own = np.transpose(separate_peaks(response, CLEAR * spread(response[::2, ::2]), width))
+    known = np.transpose(separate_peaks(usual.response, 0.0, width))
+    distances = KDTree(known).query(own)[0]
+    return float(np.mean(distances <= max(width / 2, 1.5))) if len(own) else 1.0
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> float:
