@@ -23,7 +23,7 @@ def test_tracks_cross_seams_of_time_and_space(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_jolted_frame_a_blank_frame_and_a_blank_window_do_not_end_the_run(engine):
-    movie, truth = simulate_movie(frames=72, height=64, width=64, objects=3, seed=1)
+    movie, _ = simulate_movie(frames=72, height=64, width=64, objects=3, seed=1)
     movie[8], movie[17], movie[32:58] = np.roll(movie[8], 15, axis=1), 0, 100
     found = track(movie, engine=engine, longest_window=24).to_dataframe().query("visible").groupby("t").size()
     assert [found.get(t, 0) for t in (5, 12, 17, 25, 45, 65)] == [3, 3, 0, 3, 0, 3]
