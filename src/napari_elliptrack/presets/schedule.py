@@ -152,7 +152,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
             _prune(state)
             measure_brightness(state)
             if learning:
-                state.learn(rates=learn_rates(state.configuration))
+                state.learn(rates=learn_rates(state.configuration, branching=state.settings.preset == "craciun2016"))
             state.update_model()
         state.published.hold_labels(usual=True)
         yield done
