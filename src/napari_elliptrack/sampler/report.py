@@ -61,6 +61,7 @@ def _site_columns(sites: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable[[np.ndarray], np.ndarray]) -> Answer:
+    _, height, width = posterior._configuration.shape
     kept = posterior.sites["draws"] >= _LIKELY * posterior.draws
     sites, row_of = posterior.sites[kept], np.where(kept, np.cumsum(kept) - 1, NONE)
     earlier, later = row_of[sites["before"].ravel()], np.repeat(np.arange(len(sites)), CHOICES)
@@ -73,8 +74,8 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
     probability[later[chosen[::-1]]] = (share[chosen[::-1]] * posterior.draws + 0.1) / (posterior.draws + 0.2)
     visible = sites["lit"] >= sites["draws"] / 2
     columns = _site_columns(sites) | {
-        "y": sites["y"] + sites["pull_y"] / sites["draws"],
-        "x": sites["x"] + sites["pull_x"] / sites["draws"],
+        "y": np.clip(sites["y"] + sites["pull_y"] / sites["draws"], -0.5, height - 0.501),
+        "x": np.clip(sites["x"] + sites["pull_x"] / sites["draws"], -0.5, width - 0.501),
         "intensity": contrast(np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]]) * visible,
         "visible": visible,
         "link_probability": probability,
