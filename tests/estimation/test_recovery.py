@@ -86,8 +86,7 @@ def test_semi_axes_and_angles(shape, motion):
     assert np.median(np.abs(np.angle(np.exp(2j * (found["angle"] - true["angle"])), deg=True))) / 2 < 10
 
 
-@pytest.mark.parametrize("options", [{"size": 2.5, "size_spread": 0.5}], ids=str)
-def test_one_ellipse_for_each_object(options):
-    options = FIELD | {"frames": 10, "objects": 8, "snr": 10} | options
+def test_a_swaying_tissue_lends_its_motion():
+    options = FIELD | {"step": 0.5, "flow": 3.0, "objects": 60}
     found = tracked(**options)
-    assert len(found) == 8 and beta(scene(**options)[1], found) > 0.85
+    assert found.estimates["step"] < 0.8 and beta(scene(**options)[1], found) > 0.8

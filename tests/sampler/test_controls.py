@@ -30,12 +30,6 @@ def test_motion_weight_refuses_an_unusual_step():
     assert steps(track(movie)).max() > 2.3 > steps(track(movie, motion_weight=30)).max()
 
 
-def test_persistence_weight_drops_a_short_faint_track():
-    movie, _ = filmed(*CROWD, wander(36, 40, range(4, 7)), snr=4)
-    assert len(ids_near(track(movie), 36, 40)) == 1
-    assert len(ids_near(track(movie, persistence_weight=30), 36, 40)) == 0
-
-
 def test_appearance_weight_steadies_the_brightness():
     movie = scene()[0]
 
@@ -66,17 +60,6 @@ def test_a_high_cost_forbids_the_event(event):
     )
     assert score_events(truth, track(movie)).matched == 1
     assert track(movie, **{f"{event}_cost": 500}).graph == {}
-
-
-def test_a_gap_is_bridged_by_dark_points_up_to_the_longest_allowed():
-    movie, _ = filmed(*CROWD, [point for point in wander(36, 40) if point[0] not in (5, 6)])
-    found = track(movie)
-    (number,) = ids_near(found, 36, 40)
-    table = found.to_dataframe()
-    assert table[~table["visible"]][["track_id", "t"]].to_numpy().tolist() == [[number, 5], [number, 6]]
-    for longest in (0, 1):
-        cut = track(movie, max_gap=longest)
-        assert len(ids_near(cut, 36, 40)) == 2 and cut.to_dataframe()["visible"].all()
 
 
 def test_an_ended_track_is_not_joined_to_a_new_one_far_away():

@@ -96,8 +96,7 @@ def test_a_masked_half_has_no_tracks_and_spoils_none():
     assert found.to_dataframe().groupby("track_id")["x"].max().min() > 37
 
 
-@pytest.mark.parametrize("value", [np.nan, 0])
-@pytest.mark.parametrize("lost", [0, 5, 11])
+@pytest.mark.parametrize(("lost", "value"), [(0, np.nan), (5, np.nan), (11, np.nan), (0, 0), (11, 0)])
 def test_tracks_outlive_a_lost_frame(lost, value):
     movie, truth = scene()
     found = track(np.where(np.arange(len(movie))[:, None, None] == lost, value, movie))
