@@ -25,8 +25,8 @@ COMMAND = [sys.executable, "-m", "napari_elliptrack"]
 
 SCENES = {
     "Brownian, SNR 7": {"objects": 60, "snr": 7},
-    "switching, SNR 4, blinking": {"objects": 60, "snr": 4, "motion": "switching", "blinking": 0.05},
-    "Brownian, SNR 2, bleaching": {"objects": 40, "snr": 2.4, "bleaching": 0.3},
+    "Switching, SNR 4, blinking": {"objects": 60, "snr": 4, "motion": "switching", "blinking": 0.05},
+    "Brownian, SNR 2.4, bleaching": {"objects": 40, "snr": 2.4, "bleaching": 0.3},
 }
 
 
