@@ -37,7 +37,8 @@ def run(job):
 
 def follow_peaks(job, settings):
     light = ndimage.gaussian_filter(job.frames.astype(np.float32) - np.median(job.frames[0]), (0, 1, 1))
-    peaks = (light == ndimage.maximum_filter(light, (1, 3, 3))) & (light > 40 + settings.threshold)
+    faintest = 40 if settings.threshold == "auto" else settings.threshold
+    peaks = (light == ndimage.maximum_filter(light, (1, 3, 3))) & (light > faintest)
     rows, before, ids, count = [], np.empty((0, 2)), np.empty(0, int), 0
     for t, frame in enumerate(peaks):
         places = np.argwhere(frame if job.mask is None else frame & job.mask)
