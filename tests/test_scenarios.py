@@ -1,5 +1,7 @@
 """The same small movies, with answers that anyone can see, on every engine."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -18,10 +20,13 @@ KNOWN_FAILURES = {
 }
 
 
-@pytest.fixture(params=["sampler", "mht", "tracklets"])
-def engine(request):
+@pytest.fixture(params=["sampler", "mht", "tracklets", "craciun2016", "craciun2015"])
+def engine(request, monkeypatch):
     if reason := KNOWN_FAILURES.get(request.node.name):
         request.applymarker(pytest.mark.xfail(reason=reason))
+    if request.param.startswith("craciun"):
+        monkeypatch.setitem(globals(), "track", partial(track, preset=request.param))
+        return "sampler"
     return request.param
 
 

@@ -25,7 +25,7 @@ def _peaks(state: State, t: int) -> np.ndarray:
         rows, columns = find_peaks(images.scores[t, :, :-WIDTH], used["tau"])
     else:
         light = blur(state.observation.empty_frame(t), _SMOOTHING * sigma)
-        rows, columns = find_peaks(light, _SMOOTHED_PEAK * used["foreground_threshold"] / state.movie.unit)
+        rows, columns = find_peaks(light, _SMOOTHED_PEAK * state.movie.peak(used["foreground_threshold"]))
     turns = np.exp(1j * np.pi * np.arange(16) / 8)
     radius = 1.5 * sigma
     circle = [rows[:, None] + radius * turns.imag, columns[:, None] + radius * turns.real]

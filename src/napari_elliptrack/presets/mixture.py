@@ -111,9 +111,10 @@ class Mixture:
         self._terms = self._terms._replace(glrt=glrt)
 
     def _prepare_contrast(self, noise: float | None) -> Iterator[None]:
-        unit, peak = self._state.movie.unit, math.exp(self._state.parameters.looks.mean[0])
+        movie, peak = self._state.movie, math.exp(self._state.parameters.looks.mean[0])
         least = max(_FOREGROUND_SHARE * peak, _FOREGROUND_NOISE * (noise or 1.0))
-        yield from self.images.find_foreground(self._choose("foreground_threshold", least * unit) / unit)
+        threshold = self._choose("foreground_threshold", float(movie.contrast(least)))
+        yield from self.images.find_foreground(float(movie.peak(threshold)))
         ring = float(self._choose("ring_width", max(self._semi_axes()[1], 2.0)))
         contrast = Contrast(self.images.grey, self.images.foreground, ring, 1.0)
         if "d0" not in self._found:

@@ -8,8 +8,8 @@ DATA_TERMS = ("data", "glrt", "evidence", "contrast")
 
 # From tests/benchmarks/preset_weights.py.
 _DEFAULTS = {
-    "craciun2016": {"glrt": 1.0, "dynamics": 0.66, "label": 0.63},
-    "craciun2015": {"evidence": 1.0, "contrast": 1.0, "dynamics": 0.31, "label": 0.39, "exclusion": 1.0},
+    "craciun2016": {"glrt": 1.0, "dynamics": 0.64, "label": 1.0},
+    "craciun2015": {"evidence": 0.93, "contrast": 1.07, "dynamics": 0.3, "label": 0.35, "exclusion": 1.0},
 }
 
 
