@@ -26,16 +26,16 @@ POOR = {
 def row(name, cases, **settings):
     results = []
     for movie, truth, *_ in cases:
-        began = time.perf_counter()
+        began = time.process_time()
         tracks = track(movie, **settings)
-        seconds, scores = time.perf_counter() - began, score(truth, tracks)
+        seconds, scores = time.process_time() - began, score(truth, tracks)
         results.append([scores.jsc_theta, scores.jsc, scores.beta, seconds / len(movie)])
     print(f"| {name} | {' | '.join(f'{value:.2f}' for value in np.mean(results, axis=0))} |", flush=True)
 
 
 def main(parts):
     track(simulate_movie(frames=8, height=64, width=64, objects=3)[0], preset="craciun2015")  # compiles
-    print("| Movie | JSC_theta | JSC | Beta | Seconds a frame |")
+    print("| Movie | JSC_theta | JSC | Beta | CPU seconds a frame |")
     if "2016" in parts:
         for decibels in (20, 10, 7):
             cases = [simulate_movie(**SET_UP_2016, snr=10 ** (decibels / 20))]
@@ -48,12 +48,12 @@ def main(parts):
         for water in (True, False):
             row(f"Boats, `find_water={water}`", cases, preset="craciun2015", find_water=water)
     if "learning" in parts:
-        print("\n| Preset | Poor start | Learned | Default | Seconds to learn |")
+        print("\n| Preset | Poor start | Learned | Default | CPU seconds to learn |")
         taught, *others = (simulate_movie(**LEARNING, seed=seed) for seed in range(4))
         for preset, weights in POOR.items():
-            poor, began = Settings(preset=preset, **weights), time.perf_counter()
+            poor, began = Settings(preset=preset, **weights), time.process_time()
             learned = learn_weights(*taught, poor)
-            seconds = time.perf_counter() - began
+            seconds = time.process_time() - began
             betas = [
                 np.mean([score(truth, track(movie, settings)).beta for movie, truth in others])
                 for settings in (poor, learned, Settings(preset=preset))

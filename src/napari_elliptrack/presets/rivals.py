@@ -106,11 +106,11 @@ class Rivals:
         state = self._state
         self._restore()
         self._weigh(weights)
-        everywhere = Region(0, state.observation.frames)
+        checked = Region(self._frames[0], self._frames[1] + 1)
         if state.published.is_preset:
-            list(schedule.search(state, everywhere))
+            list(schedule.search(state, checked))
         else:
-            list(annealing.settle(state, everywhere))
+            list(annealing.settle(state, checked))
         for side in range(2):  # the trusted tracks are read without their branches too
             state.configuration.detach(np.flatnonzero(state.configuration.points["stem"][:, side] != NONE), side)
         return self._mistakes()
