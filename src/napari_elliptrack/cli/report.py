@@ -38,7 +38,9 @@ def describe(tracks: Tracks) -> str:
     estimates = tracks.estimates
     if "pieces" in estimates:
         lines.append(f"Tracked in {len(estimates['pieces'])} pieces; the estimates are their medians.")
-    used = [_estimate(name, estimates[name]) for name in Settings.model_fields if name in estimates]
+    unused_terms = {name for name, value in estimates.items() if name.endswith("_weight") and value == 0}
+    names = [name for name in Settings.model_fields if name in estimates and name not in unused_terms]
+    used = [_estimate(name, estimates[name]) for name in names]
     if used:
         text = textwrap.fill(
             "Used: " + ", ".join(each.replace(" ", "\0") for each in used), 110, subsequent_indent="  "
