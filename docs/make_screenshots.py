@@ -46,6 +46,7 @@ def choose(box, data):
 def track(viewer, dock):
     dock.run.click()
     wait(lambda: not dock.session.running)
+    viewer.reset_view()
     save(viewer, "track")
     dock.explanation_fold.expand(False)
     dock.explanation.boxes["residual"].click()

@@ -55,7 +55,8 @@ class FakeEngine:
 
     def _snapshot(self, movie, settings, constraints, done):
         frames = movie.shape[0] if settings.last_frame is None else settings.last_frame + 1
-        tracks = straight_tracks(max(0, 4 - int(settings.threshold)), frames, settings.first_frame)
+        threshold = 0 if settings.threshold == "auto" else settings.threshold
+        tracks = straight_tracks(max(0, 4 - int(threshold)), frames, settings.first_frame)
         estimates = {"size": 2.5, "polarity": "bright", "data_weight": 1.0, "motion": "directed"}
         return Snapshot(
             "done" if done else "sampling",
@@ -63,6 +64,6 @@ class FakeEngine:
             enforce(tracks.replace(settings=settings, estimates=estimates, calibration=movie.calibration), constraints),
             energy={"data": -100.0 - self.steps, "motion": 10.0},
             acceptance={"birth": 0.25, "translate": 0.5},
-            maps={"residual": lambda t: np.full(movie.shape[1:], t + settings.threshold)},
+            maps={"residual": lambda t: np.full(movie.shape[1:], t + threshold)},
             alternatives=lambda spot: [Alternative(None, 1.0)],
         )

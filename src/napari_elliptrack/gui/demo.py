@@ -3,16 +3,21 @@
 from typing import Any
 
 import napari
+from qtpy.QtCore import QTimer
 
 from .restore import open_docks
 from .samples import vesicles
+
+_LAYOUT_MS = 100
 
 
 def open_demo(viewer: napari.Viewer) -> list[Any]:
     """Add a sample movie, and return the three docks, of which Track is in front."""
     movie, options, _ = vesicles()[0]
     viewer.add_image(movie, **options)
-    return open_docks(viewer, "Track", "Review", "Measure")
+    docks = open_docks(viewer, "Track", "Review", "Measure")
+    QTimer.singleShot(_LAYOUT_MS, viewer.reset_view)  # once the docks have taken their room from the canvas
+    return docks
 
 
 def show() -> None:
