@@ -34,7 +34,6 @@ _OVERLAP = {"craciun2016": 0.1, "craciun2015": 0.4}  # the papers' s; only the s
 _NEVER = 50.0  # the cost of a split or a merge, which the 2015 paper does not have
 _FOREGROUND_SHARE, _FOREGROUND_NOISE = 0.25, 1.2  # the threshold, against an object's peak and against the noise
 _TRY_DARK = (1.0, 0.5, 1.5, 0.2)  # as `Persistence.visibility`; at weight 0 it only steers proposals
-_BRANCHES = ("split_cost", "merge_cost")
 _KEPT = ("dyn0", "max_speed", "difference_lag", "d0")  # by a run that goes on from another
 
 
@@ -147,10 +146,11 @@ class Mixture:
             return model
         own = dict.fromkeys(model.weights._fields, 0.0) | {term: float(weights[term]) for term in TERMS}
         own["threshold"] = COLD * model.weights.threshold  # it is a log likelihood
-        branch = [self.used.get(name, cost) for name, cost in zip(_BRANCHES, model.persistence.branch, strict=True)]
+        split, merge = model.persistence.branch
+        branch = float(self.used.get("split_cost", split)), float(self.used.get("merge_cost", merge))
         visibility = model.persistence.visibility if weights["persistence"] else _TRY_DARK
         return model._replace(
-            persistence=model.persistence._replace(branch=tuple(map(float, branch)), visibility=visibility),
+            persistence=model.persistence._replace(branch=branch, visibility=visibility),
             weights=model.weights._replace(**own),
             motion=model.motion._replace(reach=float(self.used["max_speed"])),
             exclusion=model.exclusion._replace(strength=1.0, limit=float(self.used["max_overlap"])),
