@@ -17,6 +17,7 @@ from .points import BRIGHTNESS, Point
 Coefficients = tuple[float, float, float, float, float, float]  # of s^2 to s^7
 Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 PARAMETERS = 6  # y, x, the three marks, angle
+HEAD_START = 0.55  # how far a comet's head is before its centre of light, for each semi-axis of extra tail
 
 
 class Pixels(NamedTuple):

@@ -110,7 +110,7 @@ class Rates:
     density: float = 1e-3  # objects a pixel
     births: float = 1e-4  # a pixel and frame
     lifetime: float = 15.0
-    goes_dark: float = 0.001
+    goes_dark: float = 0.005
     stays_dark: float = 0.3
     splits: float = NEVER  # an object and frame
     merges: float = NEVER

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..energy.likelihood import PARAMETERS
 from ..energy.motion import REST, RUN
@@ -13,13 +14,14 @@ from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
 from ..sampler.probes import measure_points
 
-_SAMPLE = 1200
-_LEAST_SPREAD = np.array([0.07, 0.04, 0.06])
-_LEAST_CHANGE = np.array([0.04, 0.025, 0.04])
+_SAMPLE = 1000
+# One floor for both: objects that are all alike must not be told apart by marks that only chance gave them.
+_LEAST_SPREAD = np.array([0.04, 0.025, 0.04])
 _MOST_SPREAD = np.array([1.0, 0.5, 0.6])
 _ROUND = 0.12  # log aspect below which no angle can be told
 _THINNEST = 3.0  # log aspect; beyond it a measurement is a failed fit
 _UNDERSTATED = 1.2  # the Fisher information knows nothing of neighbours, nor of the shot noise at a sharp peak
+_UNSEEN = 1.15  # the objects not yet found are the unusual ones
 _FIRMEST = 0.95
 
 
@@ -32,9 +34,14 @@ class Measured:
     stretch: np.ndarray  # complex: log aspect, at twice the angle
 
 
-def measure(configuration: Configuration, indices: np.ndarray) -> Measured:
+def _systems(configuration: Configuration, indices: np.ndarray) -> np.ndarray:
     systems = np.empty((len(indices), PARAMETERS + 1, PARAMETERS))
     measure_points(configuration.model.pixels, configuration.points, indices, systems)
+    return systems
+
+
+def measure(configuration: Configuration, indices: np.ndarray) -> Measured:
+    systems = _systems(configuration, indices)
     peak, cross, radius, aspect = (systems[:, i, j] + 1e-9 * (i == j) for i, j in [(2, 2), (3, 2), (3, 3), (4, 4)])
     by_peak, by_radius, by_aspect, by_angle = systems[:, PARAMETERS, 2:].T
     determinant = np.maximum(peak * radius - cross**2, 1e-18)
@@ -46,6 +53,14 @@ def measure(configuration: Configuration, indices: np.ndarray) -> Measured:
     return Measured(
         marks, variance, (marks[:, 2] + 1j * sideways) * np.exp(2j * configuration.points["angle"][indices])
     )
+
+
+def weaker_score(configuration: Configuration) -> float:
+    """The peak, in standard errors, that the weakest fifth of the objects do not reach."""
+    lit = np.flatnonzero(configuration.points["alive"] & configuration.points["visible"])
+    if not len(lit):
+        return 1.0
+    return math.sqrt(np.quantile(_systems(configuration, lit[evenly(len(lit), 200)])[:, 2, 2], 0.2) + 1)
 
 
 def _centre(values: np.ndarray, variance: np.ndarray, spread: np.ndarray) -> np.ndarray:
@@ -76,6 +91,17 @@ def _lasting(first: np.ndarray, second: np.ndarray, variance: np.ndarray) -> np.
     return np.sqrt(np.maximum(shared, 0) / (weight**2).sum(axis=0)) / 0.97  # what clipping takes
 
 
+def least_crowded(configuration: Configuration, indices: np.ndarray, most: int) -> np.ndarray:
+    """Where in `indices` the points clear of all others are, or else the clearest third; at most so many."""
+    points, model = configuration.points, configuration.model
+    clear = 4 * math.exp(model.appearance.mean[1] + model.appearance.mean[2] / 2) * (1 + model.pixels.tail) / 2
+    places = np.column_stack([points["t"] * 2 * clear, points["y"], points["x"]])
+    tree = KDTree(places[configuration.alive()], balanced_tree=False)
+    distance = tree.query(places[indices], [2], distance_upper_bound=clear)[0].ravel()
+    chosen = np.flatnonzero(distance >= np.sort(distance)[2 * len(distance) // 3])
+    return chosen[evenly(len(chosen), most)]
+
+
 def straighten(configuration: Configuration, beyond: float) -> None:
     """An ellipse wider than long is the same one turned a quarter: write it so, if it is so by more than `beyond`."""
     points = configuration.points
@@ -94,7 +120,7 @@ def first_looks(configuration: Configuration, looks: Looks) -> Looks:
     mean = _centre(measured.marks, measured.variance, np.array(looks.spread) / 2)
     unsure = np.array(looks.spread) / math.sqrt(len(alive))
     spread = np.clip(
-        np.hypot(_excess(measured.marks - mean, measured.variance), unsure), 2 * _LEAST_SPREAD, _MOST_SPREAD
+        np.hypot(_excess(measured.marks - mean, measured.variance), unsure), 3 * _LEAST_SPREAD, _MOST_SPREAD
     )
     mean[2] = math.sqrt(np.clip(mean[2] ** 2 - 2 * np.median(measured.variance[:, 2]), 0, _THINNEST**2))
     mean[:2] = np.clip(mean[:2], *np.quantile(configuration.points["marks"][alive, :2], [0.1, 0.9], axis=0))
@@ -107,16 +133,19 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
     lit = np.flatnonzero(points["visible"][earlier] & points["visible"][later])
     if len(lit) < 8:
         return looks
-    chosen = lit[evenly(len(lit), _SAMPLE)]
+    chosen = lit[evenly(len(lit), 2 * _SAMPLE)]
+    chosen = chosen[least_crowded(configuration, earlier[chosen], _SAMPLE)]
     first, second = measure(configuration, earlier[chosen]), measure(configuration, later[chosen])
     marks, variance = np.vstack([first.marks, second.marks]), np.vstack([first.variance, second.variance])
     mean = _centre(marks, variance, np.array(looks.spread))
     mean = np.clip(mean, np.subtract(looks.mean, 0.3), np.add(looks.mean, 0.3))
-    change = np.maximum(_excess(second.marks - first.marks, first.variance + second.variance), _LEAST_CHANGE)
+    change = np.maximum(_excess(second.marks - first.marks, first.variance + second.variance), _LEAST_SPREAD)
     tracks = max(np.count_nonzero(points["link"][earlier, BEFORE] == NONE), 1)
     lasting = _lasting(first.marks - mean, second.marks - mean, (first.variance + second.variance) / 2)
-    spread = np.hypot(np.maximum(_excess(marks - mean, variance), lasting), np.array([0.5, 0.2, 0.2]) / tracks)
-    spread = np.clip(spread, np.maximum(_LEAST_SPREAD, change), _MOST_SPREAD)
+    spread = np.hypot(
+        _UNSEEN * np.maximum(_excess(marks - mean, variance), lasting), np.array([0.5, 0.2, 0.2]) / tracks
+    )
+    spread = np.clip(spread, change, _MOST_SPREAD)
     agreement = np.real(first.stretch * second.stretch.conj()) / (1 + (first.variance + second.variance)[:, 2] / 0.1)
     agreement = np.clip(agreement, *np.quantile(agreement, [0.1, 0.9]))
     scale = np.mean(1 / (1 + (first.variance + second.variance)[:, 2] / 0.1))

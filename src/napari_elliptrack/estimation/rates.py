@@ -35,10 +35,14 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     births = np.count_nonzero(tracked & loose[:, BEFORE] & (times > 0))
     deaths = np.count_nonzero(tracked & loose[:, AFTER] & (times < frames - 1))
     count = np.count_nonzero(tracked)
+    # A handful of tracks may be noise that the parameters have been fitted to, so they count for less.
+    tracks = np.count_nonzero(tracked & loose[:, BEFORE])
+    belief = (tracks**3 + 0.2) / (tracks**3 + 200)
     earlier, later = configuration.links()
     was_dark, is_dark = ~points["visible"][earlier], ~points["visible"][later]
     # Some bridges join one track's end to another's start by chance.
     blinks = max(np.sum(is_dark & ~was_dark) - 1 - _CHANCE_EVENTS * deaths, 0)
+    blinks = blinks if branching else max(blinks, 0.005 * len(earlier))  # early on, give gaps a chance
     # Mistakes at crossings look like events too, and would breed more if they were counted.
     events = np.maximum(
         np.array([_clean_events(points, side) for side in (BEFORE, AFTER)])
@@ -47,8 +51,8 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     )
     splits, merges = (events + 0.3) / (count + 100) if branching else (NEVER, NEVER)
     return Rates(
-        density=(count + 1) / (area * frames),
-        births=(births + 0.5) / (area * (frames - 1)),
+        density=belief * (count + 1) / (area * frames),
+        births=belief * (births + 0.5) / (area * (frames - 1)),
         lifetime=max((count + 15) / (deaths + 1), _SHORTEST_LIFE),
         goes_dark=float(min((blinks + 0.1) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),

@@ -11,6 +11,7 @@ from ..energy.points import AFTER, BEFORE, NONE
 from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
 from ..sampler.probes import draw_points, measure_points, sum_rings
+from .looks import least_crowded
 
 _SAMPLE = 500
 _RINGS, _WIDEST = 28, 3.5
@@ -57,10 +58,11 @@ def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np
 def learn_tail(configuration: Configuration, shape: Shape) -> float:
     """The tail that fits best, when each ellipse keeps its light, its centre of light and its length."""
     points, pixels = configuration.points, configuration.model.pixels
-    lit = np.flatnonzero(points["alive"] & points["visible"] & (points["link"] != NONE).any(axis=1))
+    lit = np.flatnonzero(points["alive"] & points["visible"] & (points["link"] != NONE).all(axis=1))
     if len(lit) < 10:
         return shape.tail
-    sample = lit[evenly(len(lit), _SAMPLE)]
+    sample = lit[evenly(len(lit), 3 * _SAMPLE)]
+    sample = sample[least_crowded(configuration, sample, _SAMPLE)]
     old = facing_forward(configuration, sample)
     everyone = np.arange(len(old))
     light = configuration.draw(sample, -1.0)

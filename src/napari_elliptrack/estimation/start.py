@@ -31,23 +31,26 @@ def seed(state: State, times: np.ndarray, least: float) -> Iterator[None]:
     """Plant an ellipse at each peak of the residual above `least` standard errors, in these frames."""
     seen, sigma, radius = state.observation, state.sigma, state.parameters.looks.mean[1]
 
-    model = state.configuration.model
-
     def peaks(t: int) -> np.ndarray:
         scores, peak = seen.scores(t, sigma)
         rows, columns = find_peaks(scores, least)
-        heights = peak[rows, columns] / seen.exposure[t]
-        ends = model.persistence.present if t == 0 else model.persistence.birth + model.persistence.death
-        forgiven = (ends - _SEED_COST) / _COLD
-        found = np.column_stack(np.broadcast_arrays(t, rows, columns, np.log(heights), radius, forgiven))
-        return found[np.argsort(-heights, kind="stable")].astype(float)
+        return np.column_stack(
+            np.broadcast_arrays(t, rows, columns, np.log(peak[rows, columns] / seen.exposure[t]), radius)
+        )
 
-    batches = np.array_split(times, min(len(times), 8))
-    by_frame = dict(zip(times.tolist(), state.each(peaks, times.tolist()), strict=True))
-    seeds = [np.vstack([by_frame[t] for t in batch]) for batch in batches]
-    regions = [Region(batch[0], batch[-1] + 1) for batch in batches]
-    chains = state.sweeper.chains(regions, [len(rows) for rows in seeds], Heat(_COLD, greedy=True))
-    yield from waiting([state.pool.submit(plant, *job) for job in zip(chains, seeds, strict=True)])
+    yield from sow(state, np.vstack(state.each(peaks, times.tolist())))
+
+
+def sow(state: State, seeds: np.ndarray) -> Iterator[None]:
+    """Try rows of t, y, x, log brightness and log radius, brightest first, each as cheap as a point of a track."""
+    persistence = state.configuration.model.persistence
+    ends = np.where(seeds[:, 0] == 0, persistence.present, persistence.birth)
+    ends += persistence.death * (seeds[:, 0] < persistence.last_frame)
+    seeds = np.column_stack([seeds, (ends - _SEED_COST) / _COLD])[np.lexsort((-seeds[:, 3], seeds[:, 0]))]
+    regions = _whole_frames(state)
+    batches = np.split(seeds, np.searchsorted(seeds[:, 0], [region.first_frame for region in regions[1:]]))
+    chains = state.sweeper.chains(regions, [len(batch) for batch in batches], Heat(_COLD, greedy=True))
+    yield from waiting([state.pool.submit(plant, *job) for job in zip(chains, batches, strict=True)])
     state.sweeper.take_census()
 
 
@@ -143,7 +146,7 @@ def clear(state: State) -> None:
 
 
 def populate(state: State) -> Iterator[None]:
-    """Seed every frame. An unlinked seed is judged as if it cost no more than a point of a track."""
+    """Seed every frame."""
     yield from seed(state, np.arange(state.observation.frames), _CLEAR if typical_score(state) > 7 else _FAINT)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .filters import blur, gaussian_taps
 
-_STILL_WIDTHS = (0.7, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)  # in cells
+_STILL_WIDTHS = (0.5, 0.7, 1.0, 1.5, 2.5, 4.0, 8.0, 16.0)  # in cells
 _GLOW_WIDTHS = (1.5, 2.2, 3.3, 5.0, 8.0)
 _TRIAL_FRAMES = 4
 _TINY = np.float32(1e-12)
@@ -26,8 +26,10 @@ def fit_background(level: np.ndarray, weight: np.ndarray, each: Each = map, *, s
     offset = _weighted_means(level.reshape(len(level), -1), flat_weight)
     level = level - offset[:, None, None]
     still = np.einsum("tyx,tyx->yx", level, weight) / (total + _TINY)
-    width = _best_width([still], [total], _STILL_WIDTHS[2:] if stiff else _STILL_WIDTHS)
-    still = _smooth(still, total, width) if width else np.zeros_like(still)
+    slope = _plane(still, total)  # smoothing would flatten it at the edges
+    still -= slope
+    width = _best_width([still], [total], _STILL_WIDTHS[3:] if stiff else _STILL_WIDTHS)
+    still = slope + _smooth(still, total, width) if width else slope
 
     def still_part(t: int) -> np.ndarray:
         centred = still - (still * weight[t]).sum() / (weight[t].sum() + _TINY)
@@ -48,6 +50,13 @@ def fit_background(level: np.ndarray, weight: np.ndarray, each: Each = map, *, s
 
 def _weighted_means(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return np.einsum("ti,ti->t", values, weight) / (weight.sum(axis=1) + _TINY)
+
+
+def _plane(level: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    basis = np.stack([np.ones(level.shape), *np.indices(level.shape)]).reshape(3, -1)
+    weighted = basis * weight.ravel()
+    coefficients = np.linalg.lstsq(weighted @ basis.T, weighted @ level.ravel(), rcond=1e-9)[0]
+    return (coefficients @ basis).reshape(level.shape).astype(np.float32)
 
 
 def _smooth(level: np.ndarray, weight: np.ndarray, width: float) -> np.ndarray:

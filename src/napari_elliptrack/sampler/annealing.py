@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..estimation.looks import weaker_score
 from ..estimation.refine import allow_branches, refine_flow, refine_laws, refine_pixels, refine_shape
-from ..estimation.start import populate, typical_score
+from ..estimation.start import populate, sow, typical_score
 from .configuration import Region
 from .parallel import Heat
 from .posterior import Posterior
+from .pruning import prune
 from .state import State
 from .sweep import Mix
 
@@ -18,6 +20,7 @@ _HOTTEST = 1.2
 _SETTLING_SWEEPS = 10
 _EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, blink=0.2, brighten=0.2)
 _MOST_ROUNDS = 16
+_MIXING_SCORE = 5.0  # in standard errors; fainter objects come and go without help
 _LINKING = Mix(join_cut_exchange=3)
 
 # A stage yields how far it has come, or None while the threads are at work and the configuration must not be read.
@@ -39,12 +42,12 @@ def plan_for(state: State) -> Plan:
     """Faint objects and crowds leave more in doubt, and get more sweeps; so do movies small enough to cost nothing."""
     effort, count = state.settings.effort, len(state.configuration.alive())
     parameters = state.parameters
-    faintness = min((5.3 / (typical_score(state) * max(parameters.looks.weak_share, 0.5))) ** 2, 4.0)
+    faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 4.0)
     crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.1)
     sweeps = effort * max(24 + 55 * faintness + 600 * crowding, min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
-        birth_death=0.1 + 0.2 * faintness,
+        birth_death=0.1 + 0.25 * faintness,
         grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 4),
         join_cut_exchange=2 + 40 * crowding,
         exchange_points=0.3 + 8 * crowding,
@@ -61,6 +64,15 @@ def plan_for(state: State) -> Plan:
 def untangle(state: State) -> Iterator[None]:
     yield from state.sweeper.untangle()
     yield from state.sweeper.sweep(_LINKING, Heat())
+
+
+def regrow(state: State, mix: Mix) -> Iterator[None]:
+    seeds = prune(state.configuration)
+    if len(seeds):
+        for _ in range(2):
+            yield from state.sweeper.sweep(Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, refit=1), Heat())
+        yield from sow(state, seeds)
+        yield from state.sweeper.sweep(_LINKING, Heat())
 
 
 def link_seeds(state: State) -> Stage:
@@ -85,7 +97,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
         yield from populate(state)
     rounds = min(max(plan.cooling // 3, 4), _MOST_ROUNDS)
     for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
-        mix = plan_for(state).mix
+        mix = plan_for(state).mix if round_ else plan.mix
         for sweep in sweeps:
             yield from state.sweeper.sweep(mix, Heat(_HOTTEST ** max(1 - 2 * sweep / plan.cooling, 0)))
             state.configuration.label()
@@ -93,6 +105,8 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
         if learning and state.learning:
             _learn(state, round_, rounds)
         if round_ < 3 * rounds // 4 - 1:
+            if typical_score(state) > _MIXING_SCORE:
+                yield from regrow(state, mix)
             yield from untangle(state)
         elif learning and round_ == 3 * rounds // 4 - 1:
             allow_branches(state)
@@ -107,7 +121,7 @@ def _learn(state: State, round_: int, rounds: int) -> None:
     if round_ % 3 == 1 or state.flow.fastest > 0:
         refine_flow(state)
     refine_laws(state, rates=True)
-    if round_ in (rounds // 2, rounds // 8 - 1):
+    if round_ == rounds // 2 or round_ == rounds // 8 - 1:
         refine_pixels(state)
 
 

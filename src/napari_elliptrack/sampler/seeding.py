@@ -4,14 +4,20 @@ import math
 
 import numpy as np
 
-from ..compiled import kernel
+from ..compiled import kernel, routine
 from ..compiled.reference import by_reference
-from ..energy.points import NONE
+from ..energy.likelihood import HEAD_START
+from ..energy.points import NONE, Point
 from .chain import Chain
 from .journal import ACCEPTED, abandon, create, decide, destroy, drop, lift
 from .moves.refit import refit
 
 _FITS = 5
+
+
+@routine
+def _aim(point: Point, y: float, x: float, angle: float, head: float) -> None:
+    point.y, point.x, point.angle = y + head * math.sin(angle), x + head * math.cos(angle), angle
 
 
 @kernel
@@ -23,21 +29,21 @@ def plant(state: Chain, seeds: np.ndarray) -> None:
         if index == NONE:
             return
         point, appearance = chain.points[index], chain.model.appearance
-        point.y, point.x, point.angle = seeds[row, 1], seeds[row, 2], 0.0
         point.marks[0], point.marks[1], point.marks[2] = seeds[row, 3], seeds[row, 4], appearance.mean[2]
         for mark in range(2):
             point.marks[mark] = min(max(point.marks[mark], appearance.lowest[mark]), appearance.highest[mark])
         best_angle, least = 0.0, math.inf
         turns = 8 // appearance.fold if abs(appearance.mean[2]) + appearance.spread[2] > 0.2 else 1
         point.marks[2] = max(point.marks[2], min(appearance.spread[2], 0.2)) if turns > 1 else point.marks[2]
+        head = HEAD_START * math.exp(point.marks[1] + point.marks[2] / 2) * (chain.model.pixels.tail - 1)
         for turn in range(turns):
-            point.angle = turn * math.pi / 4
+            _aim(point, seeds[row, 1], seeds[row, 2], turn * math.pi / 4, head)
             energy = drop(chain, index)
             if energy < math.inf:
                 lift(chain, index)
             if energy < least:
                 best_angle, least = point.angle, energy
-        point.angle = best_angle
+        _aim(point, seeds[row, 1], seeds[row, 2], best_angle, head)
         if least > 0 or drop(chain, index) == math.inf:
             abandon(chain)
         elif decide(chain, math.inf) == ACCEPTED:
