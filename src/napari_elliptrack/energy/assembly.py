@@ -178,12 +178,14 @@ def _log_mass(density: np.ndarray, size: np.ndarray, weight: float) -> float:
 
 def _appearance(looks: Looks, shape: Shape) -> Appearance:
     mean, spread = np.array(looks.mean), np.array(looks.spread)
+    if looks.largest:
+        spread[1] = max(spread[1], (math.log(looks.largest) - mean[1]) / 2.5)
     change = np.minimum(looks.change, spread)
     half_range = np.maximum(4 * spread, _LEAST_RANGE)
     lowest, highest = mean - half_range, mean + half_range
-    highest[0] += 1.0
+    lowest[0], highest[0] = min(max(lowest[0], looks.dimmest), mean[0] - 0.3), highest[0] + 1.0
     lowest[1] = min(max(lowest[1], math.log(0.7)), mean[1] - 0.1)
-    highest[1] = max(min(highest[1], mean[1] + 1.2), math.log(1.5 * looks.largest) if looks.largest else -9)
+    highest[1] = max(min(highest[1], mean[1] + 1.0), math.log(1.5 * looks.largest) if looks.largest else -9)
     lowest[2], highest[2] = max(lowest[2], -1.8), min(highest[2], max(1.8, mean[2] + 0.5))
     return typed(
         Appearance,

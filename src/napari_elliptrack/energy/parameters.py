@@ -11,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 HALF_MAXIMUM = math.sqrt(2 * math.log(2))  # a Gaussian's radius at half its peak, in standard deviations
 GAUSSIAN_SUPPORT = 8.0
 NEVER = 1e-20  # a rate
+PARTED = 2.7  # radii between two objects that are plainly two
 POWERS = np.arange(2, 8)
 
 Marks = tuple[float, float, float]
@@ -44,6 +45,7 @@ class Looks:
     spread: Marks = (0.7, 0.4, 0.5)
     change: Marks = (0.25, 0.15, 0.25)
     largest: float = 0.0  # the radius of the largest objects, where they form a class of their own
+    dimmest: float = -30.0  # the log brightness below which a blob is taken for clutter
     aligned: float = 0.0
     aim: float = 0.7
     hold: float = 0.0
@@ -112,8 +114,8 @@ class Rates:
     lifetime: float = 15.0
     goes_dark: float = 0.005
     stays_dark: float = 0.3
-    splits: float = NEVER  # an object and frame
-    merges: float = NEVER
+    splits: float = 0.003  # an object and frame
+    merges: float = 0.003
 
 
 @dataclass(frozen=True)
@@ -144,8 +146,11 @@ def from_record(record: Any, unit: float) -> Parameters | None:
 
 
 def _brightened(parameters: Parameters, factor: float) -> Parameters:
-    brightness, radius, aspect = parameters.looks.mean
-    return replace(parameters, looks=replace(parameters.looks, mean=(brightness + math.log(factor), radius, aspect)))
+    looks, shift = parameters.looks, math.log(factor)
+    brightness, radius, aspect = looks.mean
+    return replace(
+        parameters, looks=replace(looks, mean=(brightness + shift, radius, aspect), dimmest=looks.dimmest + shift)
+    )
 
 
 @dataclass(frozen=True)

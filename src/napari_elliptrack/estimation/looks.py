@@ -22,6 +22,7 @@ _ROUND = 0.12  # log aspect below which no angle can be told
 _THINNEST = 3.0  # log aspect; beyond it a measurement is a failed fit
 _UNDERSTATED = 1.2  # the Fisher information knows nothing of neighbours, nor of the shot noise at a sharp peak
 _UNSEEN = 1.15  # the objects not yet found are the unusual ones
+_CLUTTERED, _RANGE = 0.3, 7.0
 _FIRMEST = 0.95
 
 
@@ -162,6 +163,28 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
             looks, hold=max(looks.hold, min(agreement.mean() / scale / (mean[2] ** 2 + spread[2] ** 2), 0.9))
         )
     return replace(looks, mean=tuple(mean), spread=tuple(spread), change=tuple(np.minimum(change, spread)))
+
+
+def learn_dimmest(configuration: Configuration, clutter: float) -> float:
+    """The log brightness below which a blob is background; -inf if nothing speaks for one."""
+    points = configuration.points[configuration.alive()]
+    brightness = points["marks"][:, 0]
+    # Clutter has no end of ever fainter blobs: objects are those within a fixed factor of the bright ones.
+    dimmest = np.quantile(brightness, 0.85) - math.log(_RANGE) if clutter > _CLUTTERED and len(points) else -np.inf
+    _, track, length = np.unique(points["label"], return_inverse=True, return_counts=True)
+    level, y, x, square = (
+        np.bincount(track, values)[length >= 8] / length[length >= 8]
+        for values in (brightness, points["y"], points["x"], points["y"] ** 2 + points["x"] ** 2)
+    )
+    moving = square - y**2 - x**2 > 0.4 * math.exp(2 * configuration.model.appearance.mean[1])
+    # What stands still, and is much dimmer than all that moves, is texture too fine for the background.
+    if (
+        moving.sum() >= 5
+        and (~moving).sum() >= 2
+        and np.median(level[~moving]) < np.quantile(level[moving], 0.25) - 0.5
+    ):
+        dimmest = max(dimmest, np.quantile(level[moving], 0.25) - 0.5)
+    return float(dimmest)
 
 
 def _concentration(turns: np.ndarray, weight: np.ndarray) -> float:

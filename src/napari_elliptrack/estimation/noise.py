@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..movie.background import fit_background
-from ..movie.filters import blur, spread_cells
+from ..movie.filters import blur
 from ..movie.normalised import evenly
 from ..sampler.observation import Observation
 
@@ -87,7 +87,7 @@ def learn_misfit(observation: Observation, sigma: float, times: np.ndarray) -> d
     Where the shape is the larger error, a second ellipse on an object is more likely a patch than an object.
     """
     fine = max(0.6 * sigma, 0.8)
-    by_pixel = spread_cells(observation.noise_by_cell, observation.pitch, (observation.height, observation.width))
+    by_pixel = observation.noise_by_pixel()
 
     def sample(t: int) -> np.ndarray:
         residual, precision = (

@@ -1,27 +1,31 @@
 """How many objects there are, and how often they appear, vanish, blink, split and merge."""
 
+import math
+
 import numpy as np
 
-from ..energy.parameters import NEVER, Rates
+from ..energy.parameters import PARTED, Rates
 from ..energy.points import AFTER, BEFORE, NONE
 from ..sampler.configuration import Configuration
 
-_CHANCE_EVENTS = 0.03  # as a share of the starts or ends
+_CHANCE_EVENTS = 0.04  # as a share of the starts or ends
 _CLEAN_FRAMES = 4
 _SHORTEST_LIFE = 5.0  # below this, a stream of flashes would explain the noise itself
 
 
-def _clean_events(points: np.ndarray, side: int) -> int:
-    """Splits or merges whose three arms each go on for a while with no other event: not crossings, and not patches."""
+def _clean_events(points: np.ndarray, side: int, apart: float) -> int:
+    """Splits or merges whose arms part, and go on for a while with no other event: not crossings, and not patches."""
     ends = np.flatnonzero(points["stem"][:, side] != NONE)
     stems, clean = points["stem"][ends, side], np.ones(len(ends), bool)
+    tips = []
     for arm, direction in [(ends, 1 - side), (points["link"][stems, 1 - side], 1 - side), (stems, side)]:
         for _ in range(_CLEAN_FRAMES):
             following = points["link"][arm, direction]
             clean &= (following != NONE) & (points["twig"][arm, direction] == NONE)
             arm = np.where(following == NONE, arm, following)
             clean &= points["twig"][arm, 1 - direction] == NONE
-    return int(clean.sum())
+        tips.append(points[arm])
+    return int(np.sum(clean & (np.hypot(tips[0]["y"] - tips[1]["y"], tips[0]["x"] - tips[1]["x"]) > apart)))
 
 
 def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
@@ -41,20 +45,22 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     earlier, later = configuration.links()
     was_dark, is_dark = ~points["visible"][earlier], ~points["visible"][later]
     # Some bridges join one track's end to another's start by chance.
-    blinks = max(np.sum(is_dark & ~was_dark) - 1 - _CHANCE_EVENTS * deaths, 0)
+    blinks = max(np.sum(is_dark & ~was_dark) - _CHANCE_EVENTS * deaths, 0)
     blinks = blinks if branching else max(blinks, 0.005 * len(earlier))  # early on, give gaps a chance
     # Mistakes at crossings look like events too, and would breed more if they were counted.
+    apart = PARTED * math.exp(configuration.model.appearance.mean[1])
+    ends = np.array([births, deaths])
     events = np.maximum(
-        np.array([_clean_events(points, side) for side in (BEFORE, AFTER)])
-        - _CHANCE_EVENTS * np.array([births, deaths]),
+        np.array([_clean_events(points, side, apart) for side in (BEFORE, AFTER)]) - _CHANCE_EVENTS * ends,
         0,
     )
-    splits, merges = (events + 0.3) / (count + 100) if branching else (NEVER, NEVER)
+    lifetime = max((count + 15) / (deaths + 1), _SHORTEST_LIFE)
+    splits, merges = (events**2 / (events + 1) + 0.02 if branching else 0.3 * ends + 0.3) / (count + 100)
     return Rates(
         density=belief * (count + 1) / (area * frames),
         births=belief * (births + 0.5) / (area * (frames - 1)),
-        lifetime=max((count + 15) / (deaths + 1), _SHORTEST_LIFE),
-        goes_dark=float(min((blinks + 0.1) / (np.sum(~was_dark) + 100), 0.2)),
+        lifetime=lifetime,
+        goes_dark=float(min((blinks + 0.2) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),
         splits=splits,
         merges=merges,

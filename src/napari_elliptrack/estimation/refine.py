@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..energy.assembly import weights_of
-from ..energy.parameters import NEVER
 from ..movie.normalised import evenly
 from ..sampler.state import State
 from .flow import learn_flow
-from .looks import learn_exposure, learn_looks, straighten
+from .looks import learn_dimmest, learn_exposure, learn_looks, straighten
 from .noise import learn_background, learn_misfit
 from .rates import learn_rates
 from .shape import facing_forward, learn_tail, looks_with_tail, with_tail
@@ -35,19 +34,13 @@ def refine_laws(state: State, *, rates: bool) -> None:
     if _is_neutral(state, "motion"):
         state.learn(steps=learn_steps(configuration, state.learned.steps, state.settings.motion))
     if rates and _is_neutral(state, "persistence"):
-        state.learn(rates=learn_rates(configuration, branching=state.learned.rates.splits > NEVER))
+        state.learn(rates=learn_rates(configuration, branching=state.branching))
     if state.learned.looks.mean[2] > 0:
         straighten(configuration, state.learned.looks.mean[2] / 2)
         state.refresh_flow()
     looks = learn_looks(configuration, state.learned.looks)
+    looks = replace(looks, dimmest=max(looks.dimmest, learn_dimmest(configuration, state.learned.clutter)))
     state.learn(looks=replace(looks, mean=(max(looks.mean[0], faintest_brightness(state)), *looks.mean[1:])))
-    state.update_model()
-
-
-def allow_branches(state: State) -> None:
-    """Only once the crossings are sorted out, since a merge and a split would paper over any mistake there."""
-    rates = state.learned.rates
-    state.learn(rates=replace(rates, splits=0.05 / rates.lifetime, merges=0.05 / rates.lifetime))
     state.update_model()
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,22 +24,26 @@ from .steps import first_steps
 _CLEAR, _FAINT = 4.5, 3.3  # standard errors of a peak
 _FAINTEST_OBJECT = 2.0
 _SURVEY_PIXELS = 6e5
-_SEED_COST, _COLD = 3.0, 0.01
+_SEED_COST, _COLD = 5.0, 0.01
 _POLISH = Mix(refit=2)
 
 
 def seed(state: State, times: np.ndarray, least: float) -> Iterator[None]:
     """Plant an ellipse at each peak of the residual above `least` standard errors, in these frames."""
-    seen, sigma, radius = state.observation, state.sigma, state.parameters.looks.mean[1]
+    seen, looks = state.observation, state.parameters.looks
 
-    def peaks(t: int) -> np.ndarray:
+    def peaks(sigma: float, radius: float, t: int) -> np.ndarray:
         scores, peak = seen.scores(t, sigma)
+        if sigma > state.sigma:  # a small object shows at the large scale too, but is brighter at its own
+            scores[seen.scores(t, state.sigma)[1] > 2.2 * peak] = 0
+            scores[peak < 0.25 * math.exp(looks.mean[0])] = 0
         rows, columns = find_peaks(scores, least)
-        return np.column_stack(
-            np.broadcast_arrays(t, rows, columns, np.log(peak[rows, columns] / seen.exposure[t]), radius)
-        )
+        brightness = np.log(peak[rows, columns] / seen.exposure[t])
+        return np.column_stack(np.broadcast_arrays(t, rows, columns, brightness, radius))
 
-    yield from sow(state, np.vstack(state.each(peaks, times.tolist())))
+    large = [(state.widest, math.log(looks.largest))] if state.widest > state.sigma else []
+    for size in [*large, (state.sigma, looks.mean[1])]:
+        yield from sow(state, np.vstack(state.each(partial(peaks, *size), times.tolist())))
 
 
 def sow(state: State, seeds: np.ndarray) -> Iterator[None]:
@@ -46,7 +51,7 @@ def sow(state: State, seeds: np.ndarray) -> Iterator[None]:
     persistence = state.configuration.model.persistence
     ends = np.where(seeds[:, 0] == 0, persistence.present, persistence.birth)
     ends += persistence.death * (seeds[:, 0] < persistence.last_frame)
-    seeds = np.column_stack([seeds, (ends - _SEED_COST) / _COLD])[np.lexsort((-seeds[:, 3], seeds[:, 0]))]
+    seeds = np.column_stack([seeds, ends - _SEED_COST])[np.lexsort((-seeds[:, 3], seeds[:, 0]))]
     regions = _whole_frames(state)
     batches = np.split(seeds, np.searchsorted(seeds[:, 0], [region.first_frame for region in regions[1:]]))
     chains = state.sweeper.chains(regions, [len(batch) for batch in batches], Heat(_COLD, greedy=True))
@@ -130,7 +135,7 @@ def resume(state: State, estimates: Mapping[str, Any]) -> bool:
     learned = from_record(estimates.get("model"), state.movie.unit)
     if learned is not None:
         state.learned = learned
-        state.observation.set_pitch(state.sigma)
+        state.observation.set_pitch(state.widest)
         first_background(state.observation)
     return learned is not None
 
@@ -138,9 +143,9 @@ def resume(state: State, estimates: Mapping[str, Any]) -> bool:
 def clear(state: State) -> None:
     """No objects, and pixels prepared for those that the parameters describe."""
     seen, configuration = state.observation, state.configuration
-    configuration.remove(configuration.alive())
-    if not 0.7 < 2.5 * max(state.sigma, 1.6) / seen.pitch < 1.4:
-        seen.set_pitch(state.sigma)
+    configuration.remove(np.flatnonzero(configuration.points["alive"] & ~configuration.points["pinned"]))
+    if not 0.7 < 2.5 * max(state.widest, 1.6) / seen.pitch < 1.4:
+        seen.set_pitch(state.widest)
         state.learn(**first_background(seen))
     state.update_pixels()
 

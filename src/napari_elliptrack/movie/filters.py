@@ -90,7 +90,7 @@ def _bin(image: np.ndarray, weight: np.ndarray, pitch: int, lines: np.ndarray, s
 
 
 def spread_cells(cells: np.ndarray, pitch: int, shape: tuple[int, int]) -> np.ndarray:
-    """Interpolate values at the centres of square cells to every pixel."""
+    """Interpolate values at the centres of square cells to every pixel; straight on, beyond the outer ones."""
     out = np.empty(shape, np.float32)
     _interpolate(np.ascontiguousarray(cells, np.float32), pitch, np.empty((len(cells), shape[1]), np.float32), out)
     return out
@@ -100,13 +100,15 @@ def spread_cells(cells: np.ndarray, pitch: int, shape: tuple[int, int]) -> np.nd
 def _interpolate(cells: np.ndarray, pitch: int, lines: np.ndarray, out: np.ndarray) -> None:
     rows, columns = cells.shape
     for x in range(out.shape[1]):
-        at = min(max((x + 0.5) / pitch - 0.5, 0.0), columns - 1.0)
-        left, right, share = int(at), min(int(at) + 1, columns - 1), np.float32(at - int(at))
+        at = (x + 0.5) / pitch - 0.5
+        left = max(min(int(at), columns - 2), 0)
+        right, share = min(left + 1, columns - 1), np.float32(at - left)
         for row in range(rows):
             lines[row, x] = cells[row, left] + share * (cells[row, right] - cells[row, left])
     for y in range(out.shape[0]):
-        at = min(max((y + 0.5) / pitch - 0.5, 0.0), rows - 1.0)
-        above, below, share = int(at), min(int(at) + 1, rows - 1), np.float32(at - int(at))
+        at = (y + 0.5) / pitch - 0.5
+        above = max(min(int(at), rows - 2), 0)
+        below, share = min(above + 1, rows - 1), np.float32(at - above)
         for x in range(out.shape[1]):
             out[y, x] = lines[above, x] + share * (lines[below, x] - lines[above, x])
 

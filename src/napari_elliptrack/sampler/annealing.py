@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimation.looks import weaker_score
-from ..estimation.refine import allow_branches, refine_flow, refine_laws, refine_pixels, refine_shape
+from ..estimation.refine import refine_flow, refine_laws, refine_pixels, refine_shape
 from ..estimation.start import populate, sow, typical_score
 from .configuration import Region
 from .parallel import Heat
@@ -51,7 +51,7 @@ def plan_for(state: State) -> Plan:
         grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 4),
         join_cut_exchange=2 + 40 * crowding,
         exchange_points=0.3 + 8 * crowding,
-        branch=0.5,
+        branch=1.5,
         blink=0.05,
         translate=0.01,
         rotate=0.01,
@@ -76,6 +76,7 @@ def regrow(state: State, mix: Mix) -> Iterator[None]:
 
 
 def link_seeds(state: State) -> Stage:
+    state.allow_branches(False)
     for round_ in range(3):
         yield from state.sweeper.sweep(_LINKING, Heat(0.5))
         yield from state.sweeper.sweep(_LINKING._replace(refit=1), Heat())
@@ -89,12 +90,15 @@ def link_seeds(state: State) -> Stage:
         if round_ > 0:
             yield from untangle(state)
         yield round_ / 3
+    state.allow_branches(True)
 
 
 def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     """In rounds of a few sweeps, each followed by what is not part of the chain: learning and untangling."""
+    state.allow_branches(False)
     if not learning:
         yield from populate(state)
+        yield from state.sweeper.sweep(_LINKING, Heat())
     rounds = min(max(plan.cooling // 3, 4), _MOST_ROUNDS)
     for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
         mix = plan_for(state).mix if round_ else plan.mix
@@ -108,8 +112,9 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
             if typical_score(state) > _MIXING_SCORE:
                 yield from regrow(state, mix)
             yield from untangle(state)
-        elif learning and round_ == 3 * rounds // 4 - 1:
-            allow_branches(state)
+        elif round_ == 3 * rounds // 4 - 1:
+            # Not before: a merge and a split would paper over any mistake at a crossing.
+            state.allow_branches(True)
         if state.unweighted and (not learning or round_ >= rounds // 2):
             state.unweighted = False
             state.update_model()

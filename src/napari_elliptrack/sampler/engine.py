@@ -168,7 +168,11 @@ class _Driver:
             if changed <= _NEED_NO_SWEEP and not edited:
                 continue
             acted, state.unweighted, state.learning = True, False, state.learning and not changed
-            state.update_pixels() if changed & _NEED_NEW_PIXELS else state.update_model()
+            if changed & _NEED_NEW_PIXELS:  # these say what an object is, so the old ones are no start
+                clear(state)
+                yield from self._quietly("sampling", populate(state))
+            else:
+                state.update_model()
             focus = min(max(self._focus, 0), state.observation.frames - 1)
             near = Region(max(focus - _FOCUS_FRAMES, 0), min(focus + _FOCUS_FRAMES + 1, state.observation.frames))
             yield from self._quietly("sampling", self._stages.settle(state, near if changed else edited or near))

@@ -44,6 +44,9 @@ class Observation:
     def background_of(self, t: int) -> np.ndarray:
         return spread_cells(self.background[t], self.pitch, (self.height, self.width))
 
+    def noise_by_pixel(self) -> np.ndarray:
+        return np.maximum(spread_cells(self.noise_by_cell, self.pitch, (self.height, self.width)), 1)
+
     def empty_frame(self, t: int) -> np.ndarray:
         """The residual with no objects in the model."""
         values, masked = self.movie.frame(t)
@@ -83,10 +86,10 @@ class Observation:
 
         The precision follows the smoothed movie, not the model, so the energy is fixed while the sampler runs.
         """
-        shape, stride = (self.height, self.width), max(1, int(sigma / 1.5))
+        stride = max(1, int(sigma / 1.5))
         if self.births.pitch != stride:
             self.births = empty_birth_map(self.movie.shape, stride)
-        by_pixel = spread_cells(self.noise_by_cell, self.pitch, shape)
+        by_pixel = self.noise_by_pixel()
         odds, columns = self.births.odds, self.births.columns
 
         def frame(t: int) -> np.ndarray:

@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from ..energy.likelihood import HEAD_START
 from ..energy.points import AFTER, BEFORE, BRIGHTNESS, ELONGATION, NONE, RADIUS
-from ..matching import near_pairs
 from .configuration import Configuration
 
 _SHORT, _END = 4, 2  # points
@@ -25,7 +25,7 @@ def prune(configuration: Configuration) -> np.ndarray:
     points = configuration.points[alive]
     doubtful = _odd_looks(configuration, points) | _misaimed(configuration, alive)
     doubtful |= np.bincount(points["label"])[points["label"]] < min(_SHORT, configuration.shape[0] // 3)
-    doubtful |= _handovers(configuration, points)
+    doubtful |= _at_meetings(configuration, alive)
     doubtful &= ~points["pinned"] & ~points["locked"].any(axis=1)
     configuration.remove(alive[doubtful])
     gone = points[doubtful & points["visible"]]
@@ -34,21 +34,33 @@ def prune(configuration: Configuration) -> np.ndarray:
     return np.column_stack([gone["t"], y, x, gone["marks"][:, BRIGHTNESS], gone["marks"][:, RADIUS]])
 
 
-def _handovers(configuration: Configuration, points: np.ndarray) -> np.ndarray:
-    """The last points of a track and the first of another that lie together: most likely one object, in two halves."""
-    times = pd.Series(points["t"]).groupby(points["label"])
-    first, last = times.transform("min").to_numpy(), times.transform("max").to_numpy()
-    starting = np.flatnonzero((points["t"] < first + _END) & (first > 0))
-    ending = np.flatnonzero((points["t"] > last - _END) & (last < configuration.shape[0] - 1))
-    places = np.column_stack([points[name] for name in "tyx"])
-    start, end, _ = near_pairs(
-        places[starting], places[ending], 2 * math.exp(configuration.model.appearance.mean[RADIUS])
-    )
-    apart = points["label"][starting[start]] != points["label"][ending[end]]
-    together = np.zeros(len(points), bool)
-    for rows, met in [(starting, start), (ending, end)]:
-        together[rows] |= np.isin(points["label"][rows], points["label"][rows[met[apart]]])
-    return together
+def _at_meetings(configuration: Configuration, alive: np.ndarray) -> np.ndarray:
+    """One object in two halves: a track that stops where another starts, or that spends its life on another."""
+    points, last = configuration.points[alive], configuration.shape[0] - 1
+    touching = 2.5 * math.exp(configuration.model.appearance.mean[RADIUS])
+    places = np.column_stack([points["t"] * 2 * touching, points["y"], points["x"]])
+    pairs = KDTree(places, balanced_tree=False).query_pairs(touching, output_type="ndarray")
+    one, other = alive[np.vstack([pairs, pairs[:, ::-1]])].T
+    link, times = configuration.points["link"], configuration.points["t"]
+    suspect = np.zeros(len(link) + 1, bool)  # the last is NONE's
+
+    def walk(start: np.ndarray, side: int, count: int) -> np.ndarray:
+        path = [start]
+        for _ in range(count):
+            path.append(np.where(path[-1] == NONE, NONE, link[path[-1], side]))
+        return np.array(path)
+
+    for side, edge in [(BEFORE, 0), (AFTER, last)]:
+        stops = (link[one, side] == NONE) & (times[one] != edge)
+        end, host = one[stops], other[stops]
+        halves = walk(host, 1 - side, _END)[-1] == NONE
+        suspect[walk(end[halves], 1 - side, _END - 1)] = suspect[walk(host[halves], 1 - side, _END - 1)] = True
+    label = configuration.points["label"]
+    length = np.bincount(label[alive])
+    couple, frames = np.unique(label[one] * len(length) + label[other], return_inverse=True, return_counts=True)[1:]
+    parasite = (frames[couple] > 0.8 * length[label[one]]) & (length[label[one]] < 0.8 * length[label[other]])
+    suspect[one[parasite]] = suspect[other[parasite]] = True
+    return suspect[alive]
 
 
 def _odd_looks(configuration: Configuration, points: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..constraints import Spot
+from ..energy.parameters import PARTED
 from ..energy.points import AFTER, BEFORE, NONE
 from ..engine import Alternative
 from ..settings import Settings
@@ -18,6 +19,7 @@ from .posterior import CHOICES, Posterior
 
 _LIKELY = 0.5
 _LEAST_LINK = 0.15  # a link this rare still beats starting a track where one was always passing through
+_PARTING_FRAMES = 30
 _FORK_FRAMES = 4  # over which the draws may disagree about when a branch left
 
 
@@ -68,7 +70,7 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
     share = sites["before_draws"].ravel() / posterior.draws
     order = np.argsort(-share, kind="stable")
     order = order[(earlier[order] != NONE) & (share[order] >= _LEAST_LINK)]
-    chosen = order[_choose_links(earlier[order], later[order], sites["forks"] / posterior.draws)]
+    chosen = order[_choose_links(earlier[order], later[order], sites, posterior.draws)]
     probability = np.full(len(sites), np.nan)
     # Short of 0 and 1, as befits a finite number of draws.
     probability[later[chosen[::-1]]] = (share[chosen[::-1]] * posterior.draws + 0.1) / (posterior.draws + 0.2)
@@ -84,8 +86,9 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
     return Answer(columns, sites["label"], np.column_stack([earlier[chosen], later[chosen]]))
 
 
-def _choose_links(earlier: np.ndarray, later: np.ndarray, forks: np.ndarray) -> np.ndarray:
+def _choose_links(earlier: np.ndarray, later: np.ndarray, sites: np.ndarray, draws: int) -> np.ndarray:
     """Of links sorted from the commonest: one to one first, then those that the draws mostly saw as branches."""
+    forks = sites["forks"] / draws
     link = [[NONE] * len(forks), [NONE] * len(forks)]
     pairs, chosen, others = list(zip(earlier.tolist(), later.tolist(), strict=True)), [], []
     for k, (first, second) in enumerate(pairs):
@@ -104,10 +107,22 @@ def _choose_links(earlier: np.ndarray, later: np.ndarray, forks: np.ndarray) -> 
                 support += sum(forks[row, side] for row in (ahead, behind) if row != NONE)
                 ahead = link[1 - side][ahead] if ahead != NONE else NONE
                 behind = link[side][behind] if behind != NONE else NONE
-            if support >= _LIKELY:
+            if support >= _LIKELY and _part(sites, link[1 - side], end, link[1 - side][stem]):
                 branched.add((end, side))
                 chosen.append(k)
     return np.array(sorted(chosen), int)
+
+
+def _part(sites: np.ndarray, following: list[int], one: int, other: int) -> bool:
+    """Whether two arms ever get clear of each other. If not, they are two ellipses on one object."""
+    for _ in range(_PARTING_FRAMES):
+        if NONE in (one, other):
+            break
+        pair = sites[[one, other]]
+        if np.hypot(np.ptp(pair["y"]), np.ptp(pair["x"])) > PARTED * np.exp(pair["radius"] / pair["draws"]).mean():
+            return True
+        one, other = following[one], following[other]
+    return False
 
 
 def alternatives(posterior: Posterior, spot: Spot) -> list[Alternative]:

@@ -10,7 +10,7 @@ from ..energy.likelihood import HEAD_START
 from ..energy.points import NONE, Point
 from .chain import Chain
 from .journal import ACCEPTED, abandon, create, decide, destroy, drop, lift
-from .moves.refit import refit
+from .moves.refit import free_energy, refit
 
 _FITS = 5
 
@@ -49,6 +49,7 @@ def plant(state: Chain, seeds: np.ndarray) -> None:
         elif decide(chain, math.inf) == ACCEPTED:
             for _ in range(_FITS):
                 refit(chain, index)
+            mode = free_energy(chain, index)
             lift(chain, index)
             destroy(chain, index)
-            decide(chain, -seeds[row, 5])
+            decide(chain, (mode - seeds[row, 5]) / chain.block.temperature)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..energy.assembly import TERMS, assemble, assemble_pixels, mean_stretch, obeying
 from ..energy.model import Model, Rules
-from ..energy.parameters import HALF_MAXIMUM, Flow, Looks, Parameters, to_record
-from ..energy.points import blank_points
+from ..energy.parameters import HALF_MAXIMUM, NEVER, Flow, Looks, Parameters, to_record
+from ..energy.points import AFTER, BEFORE, NONE, blank_points
 from ..engine import Job
 from ..movie.noise import NoiseLine
 from ..movie.normalised import Normalised
@@ -39,11 +39,13 @@ class State:
         self.movie = Normalised(job.frames, job.settings, self.each)
         frames, height, width = self.movie.shape
         sigma = self.movie.blobs.typical_sigma(self.movie.sign)
-        self.learned = Parameters(looks=Looks(mean=(1.0, math.log(sigma * HALF_MAXIMUM), 0.0)))
+        largest = HALF_MAXIMUM * self.movie.blobs.second_sigma(self.movie.sign)
+        self.learned = Parameters(looks=Looks(mean=(1.0, math.log(sigma * HALF_MAXIMUM), 0.0), largest=largest))
         # While this holds, the weights are left at 1, so that what is learned does not make up for them.
         self.unweighted = True
+        self.branching = True
         self.learning = True  # until the user steers: a configuration that they have forced says little about the movie
-        self.observation = Observation(self.movie, self.sigma, self.each)
+        self.observation = Observation(self.movie, self.widest, self.each)
         self.flow = Flow.none(frames)
         allowed = np.ones((height, width), bool) if job.mask is None else np.array(job.mask, bool, order="C")
         self.rules = Rules(allowed, blank_points(0), np.zeros(frames + 1, np.int64), np.zeros((0, 2), np.int64))
@@ -61,11 +63,18 @@ class State:
         parameters = self.parameters
         return parameters.looks.sigma * mean_stretch(parameters.shape) ** 0.5
 
+    @property
+    def widest(self) -> float:
+        """The width that the background must not follow."""
+        return max(self.sigma, self.parameters.looks.largest / HALF_MAXIMUM)
+
     def learn(self, **changes: Any) -> None:
         self.learned = replace(self.learned, **changes)
 
     def _model(self) -> Model:
         seen, parameters, settings = self.observation, self.parameters, self.settings
+        if not self.branching:
+            parameters = replace(parameters, rates=replace(parameters.rates, splits=NEVER, merges=NEVER))
         if self.unweighted:
             settings = settings.model_copy(update={f"{term}_weight": "auto" for term in TERMS})
         pixels = assemble_pixels(parameters.shape, seen.residual, seen.precision, seen.exposure)
@@ -75,6 +84,13 @@ class State:
         """After a change to anything but the pixels and the shape."""
         self.configuration.use(self._model())
         self.sweeper.take_census()
+
+    def allow_branches(self, allowed: bool) -> None:
+        self.branching = allowed
+        if not allowed:
+            for side in (BEFORE, AFTER):
+                self.configuration.detach(np.flatnonzero(self.configuration.points["stem"][:, side] != NONE), side)
+        self.update_model()
 
     def refresh_flow(self) -> None:
         """Give the points the new flow, but keep the links that the old law of motion would now cut."""

@@ -10,11 +10,11 @@ from ..compiled import kernel, routine
 from ..compiled.reference import by_reference
 from ..energy.appearance import mark_distance, marks_energy
 from ..energy.exclusion import overlap
-from ..energy.likelihood import PARAMETERS
 from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS, Point
-from .chain import Chain, is_inside
+from .chain import Chain, frame_towards, is_inside
 from .journal import ACCEPTED, abandon, can_relink, create, decide, destroy, disconnect, drop, lift
-from .moves.refit import fit_gaussian, shift, solve_step
+from .moves.refit import fit_gaussian, free_energy, shift, solve_step
+from .offers import carried
 from .paths import is_removable
 from .placing import find_near
 from .random import normal_pair, uniform
@@ -23,16 +23,8 @@ from .sweep import list_members
 _UNUSUAL = 9.0  # squared distance of a point's marks from those expected
 _LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
 _CONTINUITY = 4.0  # what a track gains when its light no longer jumps
+_UNEXPECTED = 10.0  # and what a point pays that no track is waiting for
 _FITS = 4
-
-
-@routine
-def _free_energy(chain: Chain, index: int) -> float:
-    """What to add to a point's energy for minus the log mass of its mode, by Laplace's approximation."""
-    energy = fit_gaussian(chain, index) - (PARAMETERS / 2 - 1) * math.log(2 * math.pi)
-    for row in range(PARAMETERS):
-        energy -= min(chain.scratch.system[PARAMETERS, row] ** 2 / 2, 2.0)
-    return energy - math.log(chain.model.appearance.fold)
 
 
 @routine
@@ -84,8 +76,22 @@ def _looks_double(chain: Chain, index: int) -> int:
 
 
 @routine
+def _is_awaited(chain: Chain, index: int) -> bool:
+    """Whether a track ends within reach just before this point, or starts just after."""
+    point = chain.points[index]
+    for side in range(2):
+        t = frame_towards(point, side)
+        if chain.block.first_frame <= t < chain.block.end_frame:
+            y, x = carried(chain, point, side)
+            for k in range(find_near(chain, t, y, x, chain.model.motion.reach)):
+                if chain.points[chain.scratch.near[k]].link[1 - side] == NONE:
+                    return True
+    return False
+
+
+@routine
 def _alone(chain: Chain, index: int) -> float:
-    return marks_energy(chain.model.appearance, chain.points, index, NONE) + _free_energy(chain, index)
+    return marks_energy(chain.model.appearance, chain.points, index, NONE) + free_energy(chain, index)
 
 
 @routine
@@ -143,7 +149,7 @@ def _fuse(chain: Chain, end: int) -> bool:
         return False
     oddness, modes = (
         mark_distance(appearance, chain.points, host, NONE),
-        _free_energy(chain, end) + _free_energy(chain, host),
+        free_energy(chain, end) + free_energy(chain, host),
     )
     alone = marks_energy(appearance, chain.points, end, NONE) + marks_energy(appearance, chain.points, host, NONE)
     change = -lift(chain, end) - chain.model.weights.threshold - _LINK_COST
@@ -154,7 +160,7 @@ def _fuse(chain: Chain, end: int) -> bool:
     if change == math.inf:
         abandon(chain)
         return False
-    saving = modes - _free_energy(chain, host)
+    saving = modes - free_energy(chain, host)
     change += marks_energy(appearance, chain.points, host, NONE) - alone - saving
     plainly = change < 0 and mark_distance(appearance, chain.points, host, NONE) < oddness + 1
     return decide(chain, math.inf if plainly else (saving - _LINK_COST) / chain.block.temperature) == ACCEPTED
@@ -173,4 +179,5 @@ def untangle_block(state: Chain) -> None:
     for member in range(block.members):
         doubt = _looks_double(chain, members[member])
         if doubt and _is_plain(chain, members[member]):
-            _divide(chain, members[member], _CONTINUITY * (doubt - 1))
+            favour = _CONTINUITY * (doubt - 1) if _is_awaited(chain, members[member]) else -_UNEXPECTED
+            _divide(chain, members[member], favour)

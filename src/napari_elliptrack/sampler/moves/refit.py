@@ -94,6 +94,15 @@ def fit_gaussian(chain: Chain, index: int) -> float:
 
 
 @routine
+def free_energy(chain: Chain, index: int) -> float:
+    """What to add to a point's energy for minus the log mass of its mode, by Laplace's approximation."""
+    energy = fit_gaussian(chain, index) - (PARAMETERS / 2 - 1) * math.log(2 * math.pi)
+    for row in range(PARAMETERS):
+        energy -= min(chain.scratch.system[_SCORE, row] ** 2 / 2, 2.0)
+    return energy - math.log(chain.model.appearance.fold)
+
+
+@routine
 def solve_step(chain: Chain, share: float, noise: float) -> float:
     """Leave in `scratch.step` a share of the way to the Gaussian's mode, plus noise; return half its square."""
     system, step, square = chain.scratch.system, chain.scratch.step, 0.0
