@@ -12,7 +12,7 @@ from scipy import sparse
 from ..energy.parameters import Flow
 from ..sampler.configuration import Configuration
 
-_FOLDS = 4
+_FOLDS = 3
 _WORTHWHILE = 0.01  # the least fall in the log error of left-out steps
 _MOST_NODES = 48
 

@@ -43,12 +43,13 @@ def plan_for(state: State) -> Plan:
     effort, count = state.settings.effort, len(state.configuration.alive())
     parameters = state.parameters
     faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 4.0)
+    faintness /= 1 + min(parameters.rates.lifetime / 100, 1)  # a long life gathers its evidence
     crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.1)
     sweeps = effort * max(24 + 55 * faintness + 600 * crowding, min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
         birth_death=0.1 + 0.25 * faintness,
-        grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 4),
+        grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 3),
         join_cut_exchange=2 + 40 * crowding,
         exchange_points=0.3 + 8 * crowding,
         branch=1.5,
@@ -58,7 +59,7 @@ def plan_for(state: State) -> Plan:
         scale=0.01,
         brighten=0.01,
     )
-    return Plan(max(round(0.5 * sweeps), 4), max(round(0.5 * sweeps), 4), mix)
+    return Plan(max(round(0.5 * sweeps), 4), max(round(0.4 * sweeps), 4), mix)
 
 
 def untangle(state: State) -> Iterator[None]:
@@ -123,7 +124,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
 def _learn(state: State, round_: int, rounds: int) -> None:
     if round_ < 3 * rounds // 4:
         refine_shape(state)
-    if round_ % 3 == 1 or state.flow.fastest > 0:
+    if round_ % 3 == 1 or (state.flow.fastest > 0 and round_ < 3):
         refine_flow(state)
     refine_laws(state, rates=True)
     if round_ == rounds // 2 or round_ == rounds // 8 - 1:

@@ -13,7 +13,8 @@ from ..energy.exclusion import overlap
 from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS, Point
 from .chain import Chain, frame_towards, is_inside
 from .journal import ACCEPTED, abandon, can_relink, create, decide, destroy, disconnect, drop, lift
-from .moves.refit import fit_gaussian, free_energy, shift, solve_step
+from .moves.exchange import exchange_points, join_cut_or_exchange
+from .moves.refit import fit_gaussian, free_energy, refit, shift, solve_step
 from .offers import carried
 from .paths import is_removable
 from .placing import find_near
@@ -24,6 +25,7 @@ _UNUSUAL = 9.0  # squared distance of a point's marks from those expected
 _LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
 _CONTINUITY = 4.0  # what a track gains when its light no longer jumps
 _UNEXPECTED = 10.0  # and what a point pays that no track is waiting for
+_STIRRED = 3.0  # the temperature that stirring starts from
 _FITS = 4
 
 
@@ -166,6 +168,26 @@ def _fuse(chain: Chain, end: int) -> bool:
     return decide(chain, math.inf if plainly else (saving - _LINK_COST) / chain.block.temperature) == ACCEPTED
 
 
+@routine
+def _stir(chain: Chain) -> None:
+    """Anneal only the points that touch others, with the effort of a few sweeps: that is where tracks swap."""
+    block, members, everyone = chain.block, chain.scratch.members, chain.block.members
+    touching, block.members = 3 * math.exp(chain.model.appearance.mean[RADIUS]), 0
+    for member in range(everyone):
+        point = chain.points[members[member]]
+        if find_near(chain, point.t, point.y, point.x, touching) > 1:
+            members[block.members] = members[member]
+            block.members += 1
+    sweeps = min(2 * everyone // (block.members + 1), 40)
+    for sweep in range(sweeps if sweeps >= 10 else 0):
+        block.temperature = _STIRRED * (0.7 / _STIRRED) ** (sweep / sweeps)
+        for member in range(block.members):
+            refit(chain, members[member])
+            exchange_points(chain)
+            for _ in range(4):
+                join_cut_or_exchange(chain)
+
+
 @kernel
 def untangle_block(state: Chain) -> None:
     chain = by_reference(state)
@@ -181,3 +203,4 @@ def untangle_block(state: Chain) -> None:
         if doubt and _is_plain(chain, members[member]):
             favour = _CONTINUITY * (doubt - 1) if _is_awaited(chain, members[member]) else -_UNEXPECTED
             _divide(chain, members[member], favour)
+    _stir(chain)
