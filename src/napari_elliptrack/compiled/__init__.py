@@ -8,13 +8,15 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 
 import numba
+import numba.extending
 from llvmlite.binding import Linkage
 from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
 
 # Everything that lets sums vectorise, but not the assumption that no value is infinite or NaN.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
@@ -26,12 +28,12 @@ _CALLS_INTO = {"sampler": ("sampler", "energy"), "energy": ("sampler", "energy")
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent.name)
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    config = vars(numba.config)  # numba makes its options as it starts, so type checkers know none of them
+    users_folder, config["CACHE_DIR"] = config["CACHE_DIR"], folder
     try:
-        options = {"nogil": True, "cache": True, "pipeline_class": _SelfContained}
-        return cast(Function, numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function))
+        return cast(Function, _jit(function, nogil=True, cache=True, pipeline_class=_SelfContained))
     finally:
-        numba.config.CACHE_DIR = users_folder
+        config["CACHE_DIR"] = users_folder
 
 
 def routine(function: Function) -> Function:
@@ -47,9 +49,18 @@ def inlined(function: Function) -> Function:
     return _internal(function, forceinline=True)
 
 
+def intrinsic(definition: Callable[Concatenate[Any, Arguments], Any]) -> Callable[Arguments, Any]:
+    """numba's `intrinsic`, typed as kernels call it: without the typing context that its definition takes first."""
+    return cast(Callable[Arguments, Any], numba.extending.intrinsic(definition))
+
+
+def _jit(function: Callable[..., Any], **options: Any) -> Any:
+    return numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+
+
 def _internal(function: Function, **options: bool) -> Function:
     options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = numba.njit(fastmath=_FAST_MATH, error_model="numpy", **options)(function)
+    dispatcher = _jit(function, **options)
     if hasattr(dispatcher, "get_call_template"):
         # Or each constant argument would compile a copy of its own.
         template = dispatcher.get_call_template

@@ -26,11 +26,14 @@ _TABLE_ROWS = 2048
 _LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
 
 Term = TypeVar("Term")
-_hints = cache(get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 def typed(kind: type[Term], **values: Any) -> Term:
-    """Build a named tuple with exactly its annotated types: an int for a float, or a strided array, would compile the kernels again."""
+    """Build a named tuple with exactly its annotated types.
+
+    An int for a float, or a strided array, would compile the kernels again.
+    """
     hints = _hints(kind)
     return kind(**{name: _as(hints[name], value) for name, value in values.items()})
 

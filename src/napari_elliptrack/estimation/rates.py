@@ -31,7 +31,7 @@ def _clean_events(points: np.ndarray, side: int, apart: float) -> int:
 def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     """Each rate is a count over its chances, with a little made-up evidence so that none is zero."""
     frames, points = configuration.shape[0], configuration.points
-    area = max(np.count_nonzero(configuration.model.rules.allowed), 1)
+    area = max(int(np.count_nonzero(configuration.model.rules.allowed)), 1)
     alive = configuration.alive()
     times, link, branched = points["t"][alive], points["link"][alive], points["stem"][alive] != NONE
     loose = (link == NONE) & ~branched

@@ -160,6 +160,6 @@ def guess_dynamics(state: State) -> None:
     steps, drift = first_steps(configuration, state.sigma * HALF_MAXIMUM)
     if not len(configuration.links()[0]):
         state.flow = Flow(Flow.none(frames).nodes + drift, 1e6)
-    density = (len(configuration.alive()) + 1) / (frames * max(np.count_nonzero(state.rules.allowed), 1))
+    density = (len(configuration.alive()) + 1) / (frames * max(int(np.count_nonzero(state.rules.allowed)), 1))
     state.learn(steps=steps, rates=Rates(density, density / 15))
     state.update_model()

@@ -46,7 +46,7 @@ def first_steps(configuration: Configuration, radius: float) -> tuple[Steps, np.
 
 def _drift(offsets: np.ndarray, search: float) -> np.ndarray:
     """The commonest offset, where it is clearly commoner than its opposite."""
-    counts, edges, _ = np.histogram2d(*offsets.T, bins=21, range=[(-search, search)] * 2)
+    counts, edges, _ = np.histogram2d(offsets[:, 0], offsets[:, 1], bins=21, range=[(-search, search)] * 2)
     row, column = np.unravel_index(counts.argmax(), counts.shape)
     if counts[row, column] < 3 * counts[-1 - row, -1 - column] + 10:
         return np.zeros(2)

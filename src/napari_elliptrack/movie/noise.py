@@ -35,8 +35,8 @@ def fit_noise_line(frames: np.ndarray) -> NoiseLine:
     level, square = level[known], detail[known] ** 2
     least = (1e-3 * float(np.nanmax(frames) - np.nanmin(frames))) ** 2 or 1.0
     if len(level) < 10 * _LEVELS:
-        variance = max(float(square.mean()) if len(square) else 0.0, least)
-        return NoiseLine(variance, 0.0, variance)
+        overall = max(float(square.mean()) if len(square) else 0.0, least)
+        return NoiseLine(overall, 0.0, overall)
     # Nudged off the values themselves, so that rounding cannot move a whole grey level between groups.
     edges = np.quantile(level, [*np.linspace(0, 1, _LEVELS - 2)[1:-1], 0.96, 0.99]) + 1e-2 * least**0.5
     group = np.searchsorted(edges.astype(level.dtype), level)

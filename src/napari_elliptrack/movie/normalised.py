@@ -117,7 +117,7 @@ class Normalised:
     def _mean_frame(self, each: Callable[..., Iterable[Any]]) -> np.ndarray:
         times = evenly(len(self._frames), 64)
         parts = each(lambda part: sum(self.frame(t)[0] for t in part), np.array_split(times, min(4, len(times))))
-        return sum(parts) / len(times)
+        return np.asarray(sum(parts)) / len(times)
 
     def _survey(self, each: Callable[..., Iterable[Any]]) -> Blobs:
         blobs = survey_blobs(each(self.filled, self._sampled), self.noise, each)

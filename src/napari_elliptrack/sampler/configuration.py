@@ -30,6 +30,8 @@ class Region:
 class Configuration:
     """Points in the slots of one array, under one model. The residual always holds exactly these points."""
 
+    grid: Grid
+
     def __init__(self, model: Model, births: BirthMap) -> None:
         self.points = blank_points(256)
         self.births = births

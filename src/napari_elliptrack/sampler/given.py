@@ -103,8 +103,8 @@ def _pin(state: State, pins: list[Spot]) -> np.ndarray:
     configuration, new = state.configuration, _as_points(_spot_columns(pins), state)
     alive = configuration.alive()
     old = configuration.points[alive]
-    places = (np.column_stack([each[name] for name in "tyx"]).astype(float) for each in (new, old))
-    pin, row, distance = near_pairs(*places, state.sigma * 1.2)
+    new_places, old_places = (np.column_stack([each[name] for name in "tyx"]).astype(float) for each in (new, old))
+    pin, row, distance = near_pairs(new_places, old_places, state.sigma * 1.2)
     slots, taken = np.full(len(new), NONE), set()
     for k in np.argsort(distance, kind="stable").tolist():
         if slots[pin[k]] == NONE and row[k] not in taken:
@@ -138,7 +138,7 @@ def _bridged(state: State, links: np.ndarray) -> np.ndarray:
         if between.pop() != last:
             ends, new = configuration.points[[first, last]], blank_points(span - 1)
             for name in "tyx":
-                new[name] = np.linspace(*ends[name], span + 1)[1:-1].round(9)
+                new[name] = np.linspace(ends[name][0], ends[name][1], span + 1)[1:-1].round(9)
             new["marks"], new["angle"] = state.parameters.looks.mean, ends["angle"][0]
             between = configuration.add(new).tolist()
         chain = np.array([first, *between, last])
