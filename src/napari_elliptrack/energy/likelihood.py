@@ -46,6 +46,14 @@ def footprint(pixels: Pixels, point: Point) -> tuple[int, int, int, int]:
 
 
 @inlined
+def _band(pixels: Pixels, point: Point) -> tuple[float, float]:
+    """The slope and half width, along a row, of the band that holds a slanting ellipse; it spares the box's corners."""
+    if abs(point.sin) < 0.05:
+        return 0.0, 1e6
+    return point.cos / point.sin, math.sqrt(pixels.support) * point.across / abs(point.sin)
+
+
+@inlined
 def peak_of(pixels: Pixels, point: Point) -> float:
     return math.exp(point.marks[BRIGHTNESS]) * pixels.exposure[point.t]
 
@@ -75,10 +83,11 @@ def paint(pixels: Pixels, point: Point, sign: float) -> float:
     ahead, behind, across = 1 / point.along, 1 / (point.along * pixels.tail), 1 / point.across
     peak = sign * peak_of(pixels, point)
     change = repeat(0.0)
-    for column in range(left, right, WIDTH):
-        dx = ramp() + (column - point.x)
-        for row in range(top, bottom):
-            dy = repeat(row - y)
+    x, (slope, half_width) = point.x, _band(pixels, point)
+    for row in range(top, bottom):
+        middle = x + slope * (row - y)
+        for column in range(max(left, int(middle - half_width)), min(right, int(middle + half_width) + 1), WIDTH):
+            dy, dx = repeat(row - y), ramp() + (column - x)
             forward = dy * sin + dx * cos
             u, v = forward * where_positive(forward, ahead, behind), (dy * cos - dx * sin) * across
             light = _profile(coefficients, _depth(u * u + v * v, per_support)) * peak
@@ -113,10 +122,11 @@ def linearise(pixels: Pixels, point: Point, drawn: bool, system: np.ndarray) -> 
     peak, missing = peak_of(pixels, point), 0.0 if drawn else 1.0
     zero = repeat(0.0)
     score = by_y = by_x = by_peak = by_radius = by_elongation = by_angle = (zero, zero, zero, zero, zero, zero)
-    for column in range(left, right, WIDTH):
-        dx = ramp() + (column - point.x)
-        for row in range(top, bottom):
-            dy = repeat(row - y)
+    x, (slope, half_width) = point.x, _band(pixels, point)
+    for row in range(top, bottom):
+        middle = x + slope * (row - y)
+        for column in range(max(left, int(middle - half_width)), min(right, int(middle + half_width) + 1), WIDTH):
+            dy, dx = repeat(row - y), ramp() + (column - x)
             forward, sideways = dy * sin + dx * cos, dy * cos - dx * sin
             lengthwise = where_positive(forward, ahead, behind)
             u, v = forward * lengthwise, sideways * across

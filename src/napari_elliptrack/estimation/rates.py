@@ -60,7 +60,7 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
         density=belief * (count + 1) / (area * frames),
         births=belief * (births + 0.5) / (area * (frames - 1)),
         lifetime=lifetime,
-        goes_dark=float(min((blinks + 0.2) / (np.sum(~was_dark) + 100), 0.2)),
+        goes_dark=float(min((blinks + 0.05) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),
         splits=splits,
         merges=merges,

@@ -80,6 +80,10 @@ def learn_steps(configuration: Configuration, steps: Steps, kind: str) -> Steps:
     )
     for _ in range(4):
         steps = _improve(steps if kind == "auto" else steps.of_kind(kind), before, after)
+    repeats = (before * after).sum(axis=1)
+    if kind == "auto" and steps.kind == "brownian" and abs(repeats.sum()) < 0.04 * (after**2).sum():
+        # No step repeats the last, so the runs are only fitted to chance.
+        return replace(steps, running=_RAREST, to_run=_RAREST)
     return steps
 
 

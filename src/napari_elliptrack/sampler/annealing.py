@@ -16,9 +16,9 @@ from .pruning import prune
 from .state import State
 from .sweep import Mix
 
-_HOTTEST = 1.2
+_HOTTEST, _COLDEST = 1.2, 0.25
 _SETTLING_SWEEPS = 10
-_EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, blink=0.2, brighten=0.2)
+_EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, bridge=2, blink=0.2, brighten=0.2)
 _MOST_ROUNDS = 16
 _MIXING_SCORE = 5.0  # in standard errors; fainter objects come and go without help
 _LINKING = Mix(join_cut_exchange=3)
@@ -32,6 +32,7 @@ class Plan:
     cooling: int  # sweeps
     draws: int
     mix: Mix
+    freezing: int = 0
 
     def shortened(self) -> "Plan":
         """For a configuration that is already close."""
@@ -42,36 +43,40 @@ def plan_for(state: State) -> Plan:
     """Faint objects and crowds leave more in doubt, and get more sweeps; so do movies small enough to cost nothing."""
     effort, count = state.settings.effort, len(state.configuration.alive())
     parameters = state.parameters
-    faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 4.0)
+    faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 3.5)
     faintness /= 1 + min(parameters.rates.lifetime / 100, 1)  # a long life gathers its evidence
-    crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.1)
-    sweeps = effort * max(24 + 55 * faintness + 600 * crowding, min(5e4 / (count + 1), 100))
+    crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.09)
+    sweeps = effort * max(24 + 55 * faintness + 400 * crowding, min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
         birth_death=0.1 + 0.25 * faintness,
         grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 3),
-        join_cut_exchange=2 + 40 * crowding,
-        exchange_points=0.3 + 8 * crowding,
-        branch=1.5,
+        join_cut_exchange=2 + 25 * crowding,
+        exchange_points=0.3 + 5 * crowding,
+        branch=1.0,
+        bridge=1.5,
         blink=0.05,
         translate=0.01,
         rotate=0.01,
         scale=0.01,
         brighten=0.01,
     )
-    return Plan(max(round(0.5 * sweeps), 4), max(round(0.4 * sweeps), 4), mix)
+    return Plan(
+        max(round(0.45 * sweeps), 4), max(round(0.2 * sweeps + 6 * min(effort, 1)), 4), mix, round(0.18 * sweeps)
+    )
 
 
-def untangle(state: State) -> Iterator[None]:
-    yield from state.sweeper.untangle()
+def untangle(state: State, *, bold: bool = True) -> Iterator[None]:
+    yield from state.sweeper.untangle(bold=bold)
     yield from state.sweeper.sweep(_LINKING, Heat())
 
 
-def regrow(state: State, mix: Mix) -> Iterator[None]:
-    seeds = prune(state.configuration)
+def regrow(state: State, mix: Mix, *, bold: bool = True) -> Iterator[None]:
+    seeds = prune(state.configuration, bold=bold)
     if len(seeds):
-        for _ in range(2):
-            yield from state.sweeper.sweep(Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, refit=1), Heat())
+        growing = Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, bridge=1)
+        yield from state.sweeper.sweep(growing._replace(refit=1), Heat())
+        yield from state.sweeper.sweep(growing, Heat())
         yield from sow(state, seeds)
         yield from state.sweeper.sweep(_LINKING, Heat())
 
@@ -100,20 +105,22 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     if not learning:
         yield from populate(state)
         yield from state.sweeper.sweep(_LINKING, Heat())
-    rounds = min(max(plan.cooling // 3, 4), _MOST_ROUNDS)
+    rounds = min(max(plan.cooling // 3, 6), _MOST_ROUNDS, plan.cooling)
     for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
         mix = plan_for(state).mix if round_ else plan.mix
         for sweep in sweeps:
             yield from state.sweeper.sweep(mix, Heat(_HOTTEST ** max(1 - 2 * sweep / plan.cooling, 0)))
             state.configuration.label()
             yield sweep / plan.cooling
-        if learning and state.learning:
+        if learning and state.learning and (len(sweeps) > 2 or round_ % 2):
             _learn(state, round_, rounds)
         if round_ < 3 * rounds // 4 - 1:
-            if typical_score(state) > _MIXING_SCORE:
+            if typical_score(state) > _MIXING_SCORE or (round_ == 0 and not learning):
                 yield from regrow(state, mix)
             yield from untangle(state)
         elif round_ == 3 * rounds // 4 - 1:
+            yield from regrow(state, mix, bold=False)
+            yield from untangle(state, bold=False)
             # Not before: a merge and a split would paper over any mistake at a crossing.
             state.allow_branches(True)
         if state.unweighted and (not learning or round_ >= rounds // 2):
@@ -124,19 +131,22 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
 def _learn(state: State, round_: int, rounds: int) -> None:
     if round_ < 3 * rounds // 4:
         refine_shape(state)
-    if round_ % 3 == 1 or (state.flow.fastest > 0 and round_ < 3):
+    if round_ % 4 == 1 or (state.flow.fastest > 0 and round_ < 3):
         refine_flow(state)
     refine_laws(state, rates=True)
     if round_ == rounds // 2 or round_ == rounds // 8 - 1:
         refine_pixels(state)
 
 
-def draw(state: State, plan: Plan, posterior: Posterior) -> Stage:
-    for sweep in range(plan.draws):
-        yield from state.sweeper.sweep(plan.mix, Heat())
+def draw(state: State, plan: Plan, posterior: Posterior, regions: list[Region] | None = None) -> Stage:
+    """Draw at temperature 1 for the odds, and then cool on, to settle on the likeliest links."""
+    cold = [_COLDEST ** ((sweep + 1) / plan.freezing) for sweep in range(plan.freezing)]
+    for sweep, temperature in enumerate([1.0] * plan.draws + cold):
+        yield from state.sweeper.sweep(plan.mix, Heat(temperature), regions)
         state.configuration.label()
-        posterior.record()
-        yield sweep / plan.draws
+        if temperature == 1 or temperature < _COLDEST**0.45:
+            posterior.record(cold=temperature < 1)
+        yield sweep / (plan.draws + plan.freezing)
 
 
 def settle(state: State, region: Region) -> Iterator[None]:
@@ -152,6 +162,5 @@ def redraw(state: State, plan: Plan, posterior: Posterior, region: Region) -> It
     """Draw one region afresh, and leave the result elsewhere as it was."""
     yield from settle(state, region)
     posterior.reopen(region)
-    for _ in range(plan.draws):
-        yield from state.sweeper.sweep(plan.mix, Heat(), [region])
-        posterior.record()
+    for _ in draw(state, plan, posterior, [region]):
+        yield

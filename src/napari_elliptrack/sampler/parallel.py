@@ -76,10 +76,10 @@ class Sweeper:
         self.outcomes += outcomes.sum(axis=0)
         self.gained += sum(chain.block["gained"] for chain in chains)
 
-    def untangle(self, regions: list[Region] | None = None) -> Iterator[None]:
+    def untangle(self, regions: list[Region] | None = None, *, bold: bool = True) -> Iterator[None]:
         regions = regions or self._cut(np.random.default_rng([self._seed, self._sweeps]))
         chains = self.chains(regions, [int(self._expected(region) / 2) + 64 for region in regions], Heat(0.1))
-        yield from waiting([self._pool.submit(untangle_block, chain) for chain in chains])
+        yield from waiting([self._pool.submit(untangle_block, chain, bold) for chain in chains])
 
     def chains(self, regions: list[Region], room: list[int], heat: Heat) -> list[Chain]:
         self._sweeps += 1

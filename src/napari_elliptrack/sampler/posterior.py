@@ -23,6 +23,7 @@ SITE = np.dtype(
     [
         ("t", "i8"),
         ("draws", "i8"),
+        ("fair_draws", "i8"),  # those at temperature 1
         ("lit", "i8"),
         ("y", "f8"),  # means
         ("x", "f8"),
@@ -36,6 +37,7 @@ SITE = np.dtype(
         ("label", "i8"),
         ("before", "i8", (CHOICES,)),
         ("before_draws", "i8", (CHOICES,)),
+        ("before_votes", "i8", (CHOICES,)),  # the same, with the colder draws, which count for more
         ("forks", "i8", (2,)),  # draws in which it is one of two that leave, or enter, one point
         ("trust", "f8"),  # its share of the draws before it was last reopened
         ("open", "?"),  # new draws count
@@ -45,6 +47,7 @@ SITE = np.dtype(
     align=True,
 )
 _LOYALTY = 3.0
+_COLD_VOTES = 4
 
 
 class Tally(NamedTuple):
@@ -54,6 +57,7 @@ class Tally(NamedTuple):
     points: np.ndarray
     gate: float
     draws: int
+    cold: bool
     stretch: float  # log of a comet's half length over its head's
     region: tuple[float, ...]  # first frame, end frame, top, bottom
 
@@ -69,6 +73,7 @@ class Posterior:
         first = np.full((frames, cells_along(height, pitch), cells_along(width, pitch)), NONE, np.int32)
         self._grid = Grid(first, np.zeros(0, np.int32), float(pitch))
         self._region = Region(0, frames)
+        self.fair_draws = self.votes = 0
         self._sites, self._count, self.draws = np.zeros(0, SITE), 0, 0
 
     @property
@@ -81,9 +86,10 @@ class Posterior:
         sites["trust"], sites["open"] = sites["draws"] / self.draws, _within(sites, region)
         for name in set(SITE.names or ()) - {"t", "y", "x", "label", "trust", "open", "holder"}:
             sites[name][sites["open"]] = 0
-        self.draws = 0
+        self.draws = self.fair_draws = self.votes = 0
 
-    def record(self) -> None:
+    def record(self, *, cold: bool = False) -> None:
+        """A `cold` draw helps to choose the links and to place the points, but not to say how sure they are."""
         points, alive, region = self._configuration.points, self._configuration.alive(), self._region
         reach = 2 * self._configuration.model.motion.reach
         around = Region(region.first_frame - 1, region.end_frame, region.top - reach, region.bottom + reach)
@@ -94,9 +100,11 @@ class Posterior:
             self._grid = self._grid._replace(following=np.pad(self._grid.following, (0, more)))
         bounds = tuple(map(float, vars(region).values()))
         site_of = np.full(len(points), NONE)
-        tally = Tally(self._sites, self._grid, site_of, points, self.gate, self.draws, self._stretch, bounds)
+        tally = Tally(self._sites, self._grid, site_of, points, self.gate, self.draws, cold, self._stretch, bounds)
         self._count = _record(tally, alive[np.argsort(points["t"][alive], kind="stable")], self._count)
         self.draws += 1
+        self.fair_draws += not cold
+        self.votes += _COLD_VOTES if cold else 1
 
 
 def _within(places: Any, region: Region) -> np.ndarray:
@@ -123,8 +131,9 @@ def _claim(tally: Tally, index: int) -> int:
             while candidate != NONE:
                 site, loyalty = tally.sites[candidate], 0.0
                 distance = ((site.y - point.y) ** 2 + (site.x - point.x) ** 2) / tally.gate**2
+                votes = max(site.fair_draws + _COLD_VOTES * (site.draws - site.fair_draws), 1)
                 for choice in range(CHOICES if before != NONE and distance < 4 else 0):
-                    loyalty += (site.before[choice] == before) * site.before_draws[choice] / max(site.draws, 1)
+                    loyalty += (site.before[choice] == before) * site.before_votes[choice] / votes
                 if distance < 1 + 2 * loyalty:
                     standing = max(site.trust, site.open * site.draws / max(tally.draws, 1), 0.01)
                     cost = 4 * distance - _LOYALTY * loyalty - math.log(standing)
@@ -140,15 +149,18 @@ def _claim(tally: Tally, index: int) -> int:
 
 
 @routine
-def _count_link(site: Point, before: int) -> None:
-    rarest = 0
+def _count_link(site: Point, before: int, cold: bool) -> None:
+    chosen = 0
     for choice in range(CHOICES):
-        if site.before[choice] == before and site.before_draws[choice] > 0:
-            site.before_draws[choice] += 1
-            return
-        if site.before_draws[choice] < site.before_draws[rarest]:
-            rarest = choice
-    site.before[rarest], site.before_draws[rarest] = before, 1
+        if site.before[choice] == before and site.before_votes[choice] > 0:
+            chosen = choice
+            break
+        if site.before_votes[choice] < site.before_votes[chosen]:
+            chosen = choice
+    if site.before[chosen] != before:
+        site.before[chosen], site.before_draws[chosen], site.before_votes[chosen] = before, 0, 0
+    site.before_draws[chosen] += not cold
+    site.before_votes[chosen] += _COLD_VOTES if cold else 1
 
 
 @routine
@@ -159,11 +171,12 @@ def _add(tally: Tally, index: int) -> None:
         return
     site.label = site.label if point.label == NONE else point.label
     site.draws += 1
+    site.fair_draws += not tally.cold
     site.lit += point.visible
     dy, dx = point.y - site.y, point.x - site.x
     site.y += dy / site.draws
     site.x += dx / site.draws
-    site.scatter += dy * (point.y - site.y) + dx * (point.x - site.x)
+    site.scatter += 0.0 if tally.cold else dy * (point.y - site.y) + dx * (point.x - site.x)
     site.pull_y += point.pull_y
     site.pull_x += point.pull_x
     site.brightness += point.marks[0]
@@ -172,9 +185,9 @@ def _add(tally: Tally, index: int) -> None:
     site.stretch_sin += (point.marks[2] + tally.stretch) * 2 * point.cos * point.sin
     before = _site_before(tally, point)
     if before != NONE:
-        _count_link(site, before)
+        _count_link(site, before, tally.cold)
     if point.twig[BEFORE] != NONE:
-        _count_link(site, tally.site_of[point.twig[BEFORE]])
+        _count_link(site, tally.site_of[point.twig[BEFORE]], tally.cold)
     for side in (BEFORE, AFTER):
         sibling = point.link[side] != NONE and tally.points[point.link[side]].twig[1 - side] != NONE
         site.forks[side] += sibling or point.stem[side] != NONE

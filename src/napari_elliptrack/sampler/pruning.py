@@ -18,14 +18,15 @@ _SHORT, _END = 4, 2  # points
 _ODD = 0.25  # in logarithms
 
 
-def prune(configuration: Configuration) -> np.ndarray:
+def prune(configuration: Configuration, *, bold: bool) -> np.ndarray:
     """Remove the doubtful points; return rows of t, y, x, log brightness and log radius for where their light is."""
     configuration.label()
     alive = configuration.alive()
     points = configuration.points[alive]
-    doubtful = _odd_looks(configuration, points) | _misaimed(configuration, alive)
-    doubtful |= np.bincount(points["label"])[points["label"]] < min(_SHORT, configuration.shape[0] // 3)
-    doubtful |= _at_meetings(configuration, alive)
+    doubtful = _at_meetings(configuration, alive)
+    if bold:
+        doubtful |= _odd_looks(configuration, points) | _misaimed(configuration, alive)
+        doubtful |= np.bincount(points["label"])[points["label"]] < min(_SHORT, configuration.shape[0] // 3)
     doubtful &= ~points["pinned"] & ~points["locked"].any(axis=1)
     configuration.remove(alive[doubtful])
     gone = points[doubtful & points["visible"]]

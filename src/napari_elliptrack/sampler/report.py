@@ -67,13 +67,15 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
     kept = posterior.sites["draws"] >= _LIKELY * posterior.draws
     sites, row_of = posterior.sites[kept], np.where(kept, np.cumsum(kept) - 1, NONE)
     earlier, later = row_of[sites["before"].ravel()], np.repeat(np.arange(len(sites)), CHOICES)
-    share = sites["before_draws"].ravel() / posterior.draws
+    share = sites["before_votes"].ravel() / posterior.votes
     order = np.argsort(-share, kind="stable")
     order = order[(earlier[order] != NONE) & (share[order] >= _LEAST_LINK)]
     chosen = order[_choose_links(earlier[order], later[order], sites, posterior.draws)]
     probability = np.full(len(sites), np.nan)
     # Short of 0 and 1, as befits a finite number of draws.
-    probability[later[chosen[::-1]]] = (share[chosen[::-1]] * posterior.draws + 0.1) / (posterior.draws + 0.2)
+    probability[later[chosen[::-1]]] = (sites["before_draws"].ravel()[chosen[::-1]] + 0.1) / (
+        posterior.fair_draws + 0.2
+    )
     visible = sites["lit"] >= sites["draws"] / 2
     columns = _site_columns(sites) | {
         "y": np.clip(sites["y"] + sites["pull_y"] / sites["draws"], -0.5, height - 0.501),
@@ -81,7 +83,7 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
         "intensity": contrast(np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]]) * visible,
         "visible": visible,
         "link_probability": probability,
-        "position_error": np.sqrt(sites["scatter"] / (2 * np.maximum(sites["draws"] - 1, 1))),
+        "position_error": np.sqrt(sites["scatter"] / (2 * np.maximum(sites["fair_draws"] - 1, 1))),
     }
     return Answer(columns, sites["label"], np.column_stack([earlier[chosen], later[chosen]]))
 
@@ -136,9 +138,9 @@ def alternatives(posterior: Posterior, spot: Spot) -> list[Alternative]:
     seen = site["before_draws"] > 0
     columns, counts = _site_columns(sites[site["before"][seen]]), site["before_draws"][seen].tolist()
     spots = [Spot(*row) for row in zip(*(columns[name].tolist() for name in Spot._fields), strict=True)]
-    options = [Alternative(before, count / posterior.draws) for before, count in zip(spots, counts, strict=True)]
-    if (starts := int(site["draws"]) - sum(counts)) > 0:
-        options.append(Alternative(None, starts / posterior.draws))
+    options = [Alternative(before, count / posterior.fair_draws) for before, count in zip(spots, counts, strict=True)]
+    if (starts := int(site["fair_draws"]) - sum(counts)) > 0:
+        options.append(Alternative(None, starts / posterior.fair_draws))
     return sorted(options, key=lambda option: -option.probability)
 
 

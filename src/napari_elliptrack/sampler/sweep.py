@@ -10,6 +10,7 @@ from ..energy.points import NONE
 from .chain import Chain, is_inside
 from .moves.birth_death import birth_or_death
 from .moves.branch import attach_or_detach
+from .moves.bridge import bridge_or_open
 from .moves.exchange import exchange_points, join_cut_or_exchange
 from .moves.grow_trim import grow_or_trim
 from .moves.pair import pair_birth_or_death
@@ -33,10 +34,11 @@ class Mix(NamedTuple):
     scale: float = 0.0
     brighten: float = 0.0
     pair: float = 0.0
+    bridge: float = 0.0
 
 
 _REFIT, _BIRTH, _GROW, _JOIN, _EXCHANGE, _BRANCH, _BLINK, _TRANSFORM = range(8)
-_PAIR = Mix._fields.index("pair")
+_PAIR, _BRIDGE = Mix._fields.index("pair"), Mix._fields.index("bridge")
 _MOVES = len(Mix._fields)
 
 
@@ -74,6 +76,8 @@ def sweep_block(state: Chain, tries: np.ndarray, outcomes: np.ndarray) -> None:
                 outcome = attach_or_detach(chain)
             elif move == _BLINK:
                 outcome = blink(chain)
+            elif move == _BRIDGE:
+                outcome = bridge_or_open(chain)
             elif move == _PAIR:
                 outcome = pair_birth_or_death(chain)
             else:

@@ -34,6 +34,8 @@ def _clamp(chain: Chain, point: Point) -> None:
     appearance = chain.model.appearance
     for mark in range(3):
         point.marks[mark] = min(max(point.marks[mark], appearance.lowest[mark]), appearance.highest[mark])
+    height, width = chain.model.rules.allowed.shape
+    point.y, point.x = min(max(point.y, -0.4), height - 0.6), min(max(point.x, -0.4), width - 0.6)
 
 
 @routine
@@ -189,7 +191,8 @@ def _stir(chain: Chain) -> None:
 
 
 @kernel
-def untangle_block(state: Chain) -> None:
+def untangle_block(state: Chain, bold: bool) -> None:
+    """Unless `bold`, only tidy up: dividing and stirring make mistakes of their own for a later round to mend."""
     chain = by_reference(state)
     list_members(chain)
     block, members = chain.block, chain.scratch.members
@@ -198,6 +201,8 @@ def untangle_block(state: Chain) -> None:
         while index != NONE and _is_plain(chain, index):
             before, after = chain.points[index].link[BEFORE], chain.points[index].link[AFTER]
             index = max(before, after) if min(before, after) == NONE and _fuse(chain, index) else NONE
+    if not bold:
+        return
     for member in range(block.members):
         doubt = _looks_double(chain, members[member])
         if doubt and _is_plain(chain, members[member]):
