@@ -42,7 +42,7 @@ def learn_background(observation: Observation) -> dict[str, float]:
     level, weight = observation.background + residual, weight / np.float32(observation.sharpness)
     camera = observation.noise.variance(observation.background) * observation.noise_by_cell
     # Within bright objects the variance is their own, and says nothing about the background's.
-    between = weight * camera * observation.noise_by_frame[:, None, None] > 0.4 * observation.pitch**2
+    between = weight * camera * observation.noise_by_frame[:, None, None] > 0.75 * observation.pitch**2
     trust = _trust(residual * np.sqrt(weight) / np.float32(4))
     observation.background = fit_background(level, weight * trust, observation.each)
     return _calibrate(observation, (level - observation.background) * np.sqrt(weight), between, between)
@@ -108,7 +108,8 @@ def learn_misfit(observation: Observation, sigma: float, times: np.ndarray) -> d
         return {"misfit": _LEAST_MISFIT, "solidity": 0.0}
     order = np.argsort(excess / signal)
     votes = np.cumsum(np.sqrt(signal / (variance + 1e-9))[order])  # the brighter show their shape better
-    share = float((excess / signal)[order][np.searchsorted(votes, votes[-1] / 2)])
+    # A little below the median: ellipses that are simply wrong, as in a crowd, say nothing about the shape.
+    share = float((excess / signal)[order][np.searchsorted(votes, 0.35 * votes[-1])])
     errors = max(share - _HARMLESS_MISFIT**2, 0) * signal
     misfit = float(np.clip(math.sqrt(max(share, 0)), _LEAST_MISFIT, _MOST_MISFIT))
     return {"misfit": misfit, "solidity": _SOLID * float(np.mean(errors / (errors + variance + 1e-9)) ** 2)}

@@ -67,7 +67,7 @@ def learn_tail(configuration: Configuration, shape: Shape) -> float:
     everyone = np.arange(len(old))
     light = configuration.draw(sample, -1.0)
     energies, systems = {}, np.empty((len(old), PARAMETERS + 1, PARAMETERS))
-    for factor in (1, 2, 3.5) if shape.tail == 1 else (1, 0.87, 1.15, 1.4):
+    for factor in (1, 2, 3.5) if shape.tail == 1 else (1, 0.93, 1.08, 1.25):
         tail = float(np.clip(shape.tail * factor, 1, _LONGEST_TAIL))
         if tail not in energies:
             trial, new_pixels = with_tail(old, shape.tail, tail), pixels._replace(tail=tail)

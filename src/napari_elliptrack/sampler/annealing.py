@@ -112,7 +112,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
             yield from state.sweeper.sweep(mix, Heat(_HOTTEST ** max(1 - 2 * sweep / plan.cooling, 0)))
             state.configuration.label()
             yield sweep / plan.cooling
-        if learning and state.learning and (len(sweeps) > 2 or round_ % 2):
+        if learning and state.learning and (len(sweeps) > 2 or round_ % 2 or round_ == rounds // 2):
             _learn(state, round_, rounds)
         if round_ < 3 * rounds // 4 - 1:
             if typical_score(state) > _MIXING_SCORE or (round_ == 0 and not learning):
