@@ -28,6 +28,7 @@ class Job:
     mask: np.ndarray | None = None  # (y, x) bool: where centres may lie
     constraints: Constraints = field(default_factory=Constraints)
     start: Tracks | None = None  # go on from these, and from their estimates
+    watched: bool = True  # if not, nobody looks at tracks before the last, or at energies
 
 
 @dataclass(frozen=True)

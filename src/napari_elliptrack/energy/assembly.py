@@ -23,6 +23,7 @@ TERMS = ("data", "motion", "persistence", "exclusion", "appearance")
 _CLUTTER_EVIDENCE = 15.0
 _SOLID_OVERLAP = 0.5
 _TABLE_ROWS = 2048
+_BEYOND_REACH = 3e-5  # the share of all steps that a part of the law may lose
 _LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
 
 Term = TypeVar("Term")
@@ -130,7 +131,12 @@ def ring(distance: np.ndarray, speed: float, spread: float) -> np.ndarray:
 
 
 def reach_of(steps: Steps) -> float:
-    resting = max(5 * steps.step, 3 * steps.wide_step) if steps.running < 1 else 0
+    """The length of the longest step."""
+
+    def within(share: float, sigma: float) -> float:
+        return sigma * math.sqrt(2 * math.log(max((1 - steps.running) * share / _BEYOND_REACH, 1)))
+
+    resting = max(within(1, steps.step), min(within(steps.wide_share, steps.wide_step), 3 * steps.wide_step))
     return max(resting, steps.speed + 4 * steps.speed_spread if steps.running > 0 else 0, 2.0)
 
 
@@ -214,7 +220,9 @@ def _cost(chance: float) -> float:
 
 def _persistence(rates: Rates, motion: Motion, looks: Looks, frames: int, max_gap: int) -> Persistence:
     goes_dark, stays_dark = rates.goes_dark * (max_gap > 0), rates.stays_dark * (max_gap > 1)
-    branch_step = math.hypot(motion.step, motion.running**0.5 * motion.run_step, 0.8 * math.exp(looks.mean[1]))
+    branch_step = math.hypot(
+        (1 - motion.running) ** 0.5 * motion.step, motion.running**0.5 * motion.run_step, 0.8 * math.exp(looks.mean[1])
+    )
     return typed(
         Persistence,
         last_frame=frames - 1,

@@ -76,7 +76,7 @@ def learn_weights(
 
     with ThreadPoolExecutor(threads, "elliptrack") as pool:
         quick = settings.replace(effort=min(settings.effort, 0.5), **named(usual))
-        state = final_state(Job(job.frames, quick, job.mask), pool, threads)
+        state = final_state(Job(job.frames, quick, job.mask, watched=False), pool, threads)
         rivals = Rivals(state, trusted, checked, named(usual))
         mistakes, first = list(rivals.damaged()), np.array(list(start.values()))
         for _ in range(_ROUNDS):

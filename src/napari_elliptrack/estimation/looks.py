@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ..energy.likelihood import PARAMETERS
 from ..energy.motion import REST, RUN
@@ -12,7 +11,7 @@ from ..energy.parameters import Looks
 from ..energy.points import AFTER, BEFORE, NONE
 from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
-from ..sampler.probes import measure_points
+from ..sampler.probes import measure_clearance, measure_points
 
 _SAMPLE = 1000
 # One floor for both: objects that are all alike must not be told apart by marks that only chance gave them.
@@ -93,23 +92,22 @@ def _lasting(first: np.ndarray, second: np.ndarray, variance: np.ndarray) -> np.
 
 
 def least_crowded(configuration: Configuration, indices: np.ndarray, most: int) -> np.ndarray:
-    """Where in `indices` the points clear of all others are, or else the clearest third; at most so many."""
-    points, model = configuration.points, configuration.model
+    """Which points, or rows of points, are clear of all others, or else the clearest third; at most so many."""
+    model, distance = configuration.model, np.empty(indices.size)
     clear = 4 * math.exp(model.appearance.mean[1] + model.appearance.mean[2] / 2) * (1 + model.pixels.tail) / 2
-    places = np.column_stack([points["t"] * 2 * clear, points["y"], points["x"]])
-    tree = KDTree(places[configuration.alive()], balanced_tree=False)
-    distance = tree.query(places[indices], [2], distance_upper_bound=clear)[0].ravel()
+    measure_clearance(configuration.chain(), indices.flatten(), clear, distance)
+    distance = distance.reshape(len(indices), -1).min(axis=1)
     chosen = np.flatnonzero(distance >= np.sort(distance)[2 * len(distance) // 3])
     return chosen[evenly(len(chosen), most)]
 
 
-def straighten(configuration: Configuration, beyond: float) -> None:
+def straighten(configuration: Configuration, beyond: float) -> bool:
     """An ellipse wider than long is the same one turned a quarter: write it so, if it is so by more than `beyond`."""
     points = configuration.points
-    if configuration.model.pixels.tail == 1:
-        wide = points["alive"] & (points["marks"][:, 2] < -beyond)
-        points["marks"][wide, 2] *= -1
-        points["angle"][wide] += np.pi / 2
+    wide = points["alive"] & (points["marks"][:, 2] < -beyond) & (configuration.model.pixels.tail == 1)
+    points["marks"][wide, 2] *= -1
+    points["angle"][wide] += np.pi / 2
+    return bool(wide.any())
 
 
 def first_looks(configuration: Configuration, looks: Looks) -> Looks:
@@ -167,11 +165,13 @@ def learn_looks(configuration: Configuration, looks: Looks) -> Looks:
 
 def learn_dimmest(configuration: Configuration, clutter: float) -> float:
     """The log brightness below which a blob is background; -inf if nothing speaks for one."""
-    points = configuration.points[configuration.alive()]
-    brightness = points["marks"][:, 0]
+    alive = configuration.alive()
+    points = {name: configuration.points[name][alive] for name in ("label", "y", "x")}
+    brightness = configuration.points["marks"][alive, 0]
     # Clutter has no end of ever fainter blobs: objects are those within a fixed factor of the bright ones.
-    dimmest = np.quantile(brightness, 0.85) - math.log(_RANGE) if clutter > _CLUTTERED and len(points) else -np.inf
-    _, track, length = np.unique(points["label"], return_inverse=True, return_counts=True)
+    dimmest = np.quantile(brightness, 0.85) - math.log(_RANGE) if clutter > _CLUTTERED and len(alive) else -np.inf
+    track = points["label"] + 1
+    length = np.bincount(track)
     level, y, x, square = (
         np.bincount(track, values)[length >= 8] / length[length >= 8]
         for values in (brightness, points["y"], points["x"], points["y"] ** 2 + points["x"] ** 2)

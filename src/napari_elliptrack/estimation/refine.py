@@ -31,21 +31,27 @@ def refine_flow(state: State) -> None:
 
 def refine_laws(state: State, *, rates: bool) -> None:
     configuration = state.configuration
+    if state.learned.looks.mean[2] > 0 and straighten(configuration, state.learned.looks.mean[2] / 2):
+        state.refresh_flow()
+    measuring = state.pool.submit(learn_looks, configuration, state.learned.looks)
     if _is_neutral(state, "motion"):
         state.learn(steps=learn_steps(configuration, state.learned.steps, state.settings.motion))
     if rates and _is_neutral(state, "persistence"):
         state.learn(rates=learn_rates(configuration, branching=state.branching))
-    if state.learned.looks.mean[2] > 0:
-        straighten(configuration, state.learned.looks.mean[2] / 2)
-        state.refresh_flow()
-    looks = learn_looks(configuration, state.learned.looks)
-    looks = replace(looks, dimmest=max(looks.dimmest, learn_dimmest(configuration, state.learned.clutter)))
+    dimmest, looks = learn_dimmest(configuration, state.learned.clutter), measuring.result()
+    looks = replace(looks, dimmest=max(looks.dimmest, dimmest))
     state.learn(looks=replace(looks, mean=(max(looks.mean[0], faintest_brightness(state)), *looks.mean[1:])))
     state.update_model()
 
 
 def refine_shape(state: State) -> bool:
-    """Say whether it changed."""
+    """Say whether it changed. One that has stood for a while is looked at less often."""
+    changed = (state.steady_shape < 2 or state.steady_shape % 3 == 0) and _improve_shape(state)
+    state.steady_shape = 0 if changed else state.steady_shape + 1
+    return changed
+
+
+def _improve_shape(state: State) -> bool:
     configuration, shape = state.configuration, state.learned.shape
     elongated = state.learned.looks.hold > 0
     tail = learn_tail(configuration, shape) if elongated else shape.tail

@@ -11,8 +11,9 @@ from ..energy.parameters import Steps
 from ..energy.points import AFTER, NONE
 from ..movie.normalised import evenly
 from ..sampler.configuration import Configuration
+from .looks import least_crowded
 
-_SAMPLE = 3000
+_SAMPLE, _PLENTY = 3000, 300
 _LEAST_SIGMA = 0.08
 _RAREST = 0.003
 
@@ -73,7 +74,10 @@ def learn_steps(configuration: Configuration, steps: Steps, kind: str) -> Steps:
     chosen = np.flatnonzero((last != NONE) & lit[first] & lit[middle] & lit[last])
     if len(chosen) < 6:
         return steps
-    chosen = chosen[evenly(len(chosen), _SAMPLE)]
+    if len(chosen) > _PLENTY:
+        chosen = chosen[evenly(len(chosen), 2 * _SAMPLE)]
+        # Wrong links gather in crowds. They would widen the law, which would then allow more of them.
+        chosen = chosen[least_crowded(configuration, np.column_stack([first, middle, last])[chosen], _SAMPLE)]
     before, after = (
         configuration.steps(first[chosen], middle[chosen]),
         configuration.steps(middle[chosen], last[chosen]),

@@ -20,8 +20,10 @@ _HOTTEST, _COLDEST = 1.2, 0.25
 _SETTLING_SWEEPS = 10
 _EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, bridge=2, blink=0.2, brighten=0.2)
 _MOST_ROUNDS = 16
+K = dict(regrow="rwsl Gwsl", per=3, sw=1, gt=1, jc=1.5, dr=.3, co=1, short=4, tidy=1)
 _MIXING_SCORE = 5.0  # in standard errors; fainter objects come and go without help
 _LINKING = Mix(join_cut_exchange=3)
+_BRANCHING = Mix(branch=8)  # every loose end a few times, since the cost of events has just been learned
 
 # A stage yields how far it has come, or None while the threads are at work and the configuration must not be read.
 Stage = Iterator[float | None]
@@ -46,12 +48,12 @@ def plan_for(state: State) -> Plan:
     faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 3.5)
     faintness /= 1 + min(parameters.rates.lifetime / 100, 1)  # a long life gathers its evidence
     crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.09)
-    sweeps = effort * max(24 + 55 * faintness + 400 * crowding, min(5e4 / (count + 1), 100))
+    sweeps = K["sw"] * effort * max(24 + 55 * faintness + 400 * crowding, min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
         birth_death=0.1 + 0.25 * faintness,
-        grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 3),
-        join_cut_exchange=2 + 25 * crowding,
+        grow_trim=K["gt"] * (2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 3),
+        join_cut_exchange=K["jc"] * (2 + 25 * crowding),
         exchange_points=0.3 + 5 * crowding,
         branch=1.0,
         bridge=1.5,
@@ -62,7 +64,7 @@ def plan_for(state: State) -> Plan:
         brighten=0.01,
     )
     return Plan(
-        max(round(0.45 * sweeps), 4), max(round(0.2 * sweeps + 6 * min(effort, 1)), 4), mix, round(0.18 * sweeps)
+        max(round(K["co"] * 0.45 * sweeps), 4), max(round(K["dr"] * 0.2 * sweeps + 6 * min(effort, 1)), 4), mix, round(K["dr"] * 0.18 * sweeps)
     )
 
 
@@ -73,12 +75,25 @@ def untangle(state: State, *, bold: bool = True) -> Iterator[None]:
 
 def regrow(state: State, mix: Mix, *, bold: bool = True) -> Iterator[None]:
     seeds = prune(state.configuration, bold=bold)
-    if len(seeds):
-        growing = Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, bridge=1)
-        yield from state.sweeper.sweep(growing._replace(refit=1), Heat())
-        yield from state.sweeper.sweep(growing, Heat())
-        yield from sow(state, seeds)
-        yield from state.sweeper.sweep(_LINKING, Heat())
+    growing = Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, bridge=1)
+    state.sweeper.turn += 1
+    for c in K["regrow"].split()[state.sweeper.turn % len(K["regrow"].split())]:
+        if c == "G":
+            yield from state.sweeper.sweep(growing._replace(refit=1), Heat())
+        if c == "g":
+            yield from state.sweeper.sweep(growing, Heat())
+        if c == "r":
+            yield from state.sweeper.sweep(Mix(refit=1), Heat())
+        if c == "p":
+            seeds = np.vstack([seeds, prune(state.configuration, bold=bold)])
+        if c == "S":
+            yield from populate(state)
+        if c == "w":
+            yield from state.sweeper.untangle(walk=1)
+        if c == "s":
+            yield from sow(state, seeds)
+        if c == "l":
+            yield from state.sweeper.sweep(_LINKING, Heat())
 
 
 def link_seeds(state: State) -> Stage:
@@ -105,7 +120,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     if not learning:
         yield from populate(state)
         yield from state.sweeper.sweep(_LINKING, Heat())
-    rounds = min(max(plan.cooling // 3, 6), _MOST_ROUNDS, plan.cooling)
+    rounds = min(max(plan.cooling // K["per"], 6), _MOST_ROUNDS, plan.cooling)
     for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
         mix = plan_for(state).mix if round_ else plan.mix
         for sweep in sweeps:
@@ -126,6 +141,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
         if state.unweighted and (not learning or round_ >= rounds // 2):
             state.unweighted = False
             state.update_model()
+    yield from state.sweeper.sweep(_BRANCHING, Heat())
 
 
 def _learn(state: State, round_: int, rounds: int) -> None:

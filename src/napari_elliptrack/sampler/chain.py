@@ -21,6 +21,8 @@ BLOCK = np.dtype(
         ("temperature", "f8"),
         ("greedy", "?"),  # refits only go downhill: for the start, not for sampling
         ("distortion", "f8"),  # added to every log Green ratio: 0, but for the negative control of the tests
+        ("longer", "f8"),
+        ("inside", "f8"),
         ("random", "u8"),
         ("members", "i8"),
         ("spare", "i8"),
@@ -61,6 +63,7 @@ class Scratch(NamedTuple):
     moved: np.ndarray  # and whether they were lifted
     near: np.ndarray  # the result of the last search
     near_weights: np.ndarray
+    hosts: np.ndarray  # see `walking`
     offers: np.ndarray  # see `extension`
     window: np.ndarray
     system: np.ndarray  # see `linearise`

@@ -14,6 +14,7 @@ from .chain import BLOCK, JOURNAL_SIZE, MOST_NEIGHBOURS, BirthMap, Chain, Grid, 
 from .offers import KINDS, OFFER, WIDEST_WINDOW
 from .probes import draw_points, label_tracks, settle_points, sum_terms
 
+KB = dict(longer=0.55, inside=0.5)
 _NO_SLOTS = np.zeros(0, np.int64)
 
 
@@ -109,9 +110,10 @@ class Configuration:
 
     def remove(self, indices: np.ndarray) -> None:
         self.draw(indices, -1.0)
-        for name in ("link", "stem", "twig"):
-            pointers = self.points[name]
-            pointers[np.isin(pointers, indices)] = NONE
+        for name, mirror in [("link", "link"), ("stem", "twig"), ("twig", "stem")]:
+            for side in (BEFORE, AFTER):
+                others = self.points[name][indices, side]
+                self.points[mirror][others[others != NONE], 1 - side] = NONE
         self.points[indices] = blank_points(1)
         self.settle()
         self._mend_ends()
@@ -145,11 +147,11 @@ class Configuration:
     def _mend_ends(self) -> None:
         """A loose end is neither dark nor a stem."""
         points = self.points
-        loose = points["link"] == NONE
         for side in (BEFORE, AFTER):
-            twigs = points["twig"][loose[:, side], side]
-            self.detach(twigs[twigs != NONE], 1 - side)
-        dark = np.flatnonzero(points["alive"] & ~points["visible"] & loose.any(axis=1))
+            stems = np.flatnonzero(points["twig"][:, side] != NONE)
+            self.detach(points["twig"][stems[points["link"][stems, side] == NONE], side], 1 - side)
+        dark = np.flatnonzero(points["alive"] & ~points["visible"])
+        dark = dark[(points["link"][dark] == NONE).any(axis=1)]
         if len(dark):
             self.remove(dark)
 
@@ -186,6 +188,7 @@ class Configuration:
         block["first_frame"], block["end_frame"] = where.first_frame, where.end_frame
         block["top"], block["bottom"] = max(where.top, -0.5), min(where.bottom, height - 0.5)
         block["temperature"], block["random"], block["spare"] = 1.0, stream, len(spare)
+        block["longer"], block["inside"] = KB["longer"], KB["inside"]
         room = len(self.points) if region else 0
         scratch = Scratch(
             members=np.empty(room, np.int64),
@@ -195,6 +198,7 @@ class Configuration:
             moved=np.empty(JOURNAL_SIZE, bool),
             near=np.empty(MOST_NEIGHBOURS, np.int64),
             near_weights=np.empty(MOST_NEIGHBOURS),
+            hosts=np.empty(MOST_NEIGHBOURS, np.int64),
             offers=np.zeros(KINDS, OFFER),
             window=np.zeros((2, WIDEST_WINDOW + 2 * WIDTH), np.float32),
             system=np.zeros((PARAMETERS + 1, PARAMETERS)),

@@ -154,7 +154,7 @@ class _Driver:
                 self._note((yield Snapshot("sampling", self._progress)))
                 continue
             self._progress = start + (end - start) * done
-            due = time.monotonic() > self._next_show
+            due = self._job.watched and time.monotonic() > self._next_show
             self._note((yield self._glimpse() if due else Snapshot("sampling", self._progress)))
             if (yield from self._follow()) and restartable:
                 return True
@@ -216,4 +216,5 @@ class _Driver:
         state = self._state
         tracks = report.to_tracks(answer, state.settings, state.estimates())
         progress = 1.0 if phase == "done" else self._progress
-        return Snapshot(phase, progress, tracks, state.energy(), state.sweeper.acceptance, maps_of(state), **more)
+        energy = state.energy() if self._job.watched else {}
+        return Snapshot(phase, progress, tracks, energy, state.sweeper.acceptance, maps_of(state), **more)

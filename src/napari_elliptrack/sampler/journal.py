@@ -173,13 +173,21 @@ def _commit(chain: Chain) -> int:
 
 
 @routine
+def pending_change(chain: Chain) -> float:
+    """Of energy, if the move under way were accepted as it stands."""
+    change = chain.block.change
+    for entry in range(chain.block.touched):
+        index = chain.scratch.touched[entry]
+        if chain.points[index].alive:
+            change += track_energy(chain.model, chain.points, index)
+    return change
+
+
+@routine
 def decide(chain: Chain, log_proposal_ratio: float) -> int:
     """Accept with the Metropolis-Hastings-Green probability. The ratio is of the way back over the way there."""
     block = chain.block
-    for entry in range(block.touched):
-        index = chain.scratch.touched[entry]
-        if chain.points[index].alive:
-            block.change += track_energy(chain.model, chain.points, index)
+    block.change = pending_change(chain)
     if math.log(uniform(block)) < log_proposal_ratio + block.distortion - block.change / block.temperature:
         return _commit(chain)
     return abandon(chain)

@@ -15,7 +15,7 @@ KINDS = 4  # a short rest, a long rest, a new run, the same run
 OFFER = np.dtype([("y", "f8"), ("x", "f8"), ("sigma", "f8"), ("prior", "f8"), ("odds", "f8")])
 WIDEST_WINDOW = 64  # cells
 _WINDOW_SIGMAS = 3.0
-_RARE = 0.004
+_RARE = 0.012  # a kind of step less likely than this is not offered
 
 
 @inlined
@@ -69,6 +69,14 @@ def _weigh_window(chain: Chain, t: int, offer: Point, target: float) -> tuple[fl
     top, bottom = _fill_window(chain, 0, offer.y, offer.sigma, odds.shape[1])
     left, right = _fill_window(chain, 1, offer.x, offer.sigma, chain.births.columns)
     mass = 0.0
+    if target == math.inf:
+        sums = repeat(0.0)
+        for column in range(left, right, WIDTH):
+            down = repeat(0.0)
+            for row in range(top, bottom):
+                down += load(odds, (t, row, column)) * window[0, row - top]
+            sums += down * load(window, (1, column - left))
+        return total(sums), bottom - 1, right - 1
     for row in range(top, bottom):
         sums = repeat(0.0)
         for column in range(left, right, WIDTH):

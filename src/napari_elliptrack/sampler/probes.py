@@ -10,7 +10,7 @@ from ..energy.likelihood import Pixels, footprint, linearise, paint, peak_of
 from ..energy.model import is_admissible, track_terms
 from ..energy.points import AFTER, BEFORE, NONE, derive_outline
 from .chain import Chain
-from .placing import crowding, derive, enlist
+from .placing import find_near, crowding, derive, enlist
 
 
 @kernel
@@ -96,3 +96,16 @@ def label_tracks(points: np.ndarray, indices: np.ndarray, taken: np.ndarray) -> 
             taken[max(label, 0)], index = True, start
             while index != NONE:
                 points[index].label, index = label, points[index].link[AFTER]
+
+
+@kernel
+def measure_clearance(state: Chain, indices: np.ndarray, far: float, clearance: np.ndarray) -> None:
+    """The distance from each point to the nearest other in its frame, or `far` if that is less."""
+    chain = by_reference(state)
+    for row in range(len(indices)):
+        point, least = chain.points[indices[row]], far * far
+        for k in range(find_near(chain, point.t, point.y, point.x, far)):
+            other = chain.points[chain.scratch.near[k]]
+            if chain.scratch.near[k] != indices[row]:
+                least = min(least, (other.y - point.y) ** 2 + (other.x - point.x) ** 2)
+        clearance[row] = math.sqrt(least)

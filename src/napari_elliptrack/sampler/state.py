@@ -44,6 +44,7 @@ class State:
         # While this holds, the weights are left at 1, so that what is learned does not make up for them.
         self.unweighted = True
         self.branching = True
+        self.steady_shape = 0  # how many times in a row learning has left the shape alone
         self.learning = True  # until the user steers: a configuration that they have forced says little about the movie
         self.observation = Observation(self.movie, self.widest, self.each)
         self.flow = Flow.none(frames)

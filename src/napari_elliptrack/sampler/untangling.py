@@ -6,20 +6,24 @@ belong to the cooling and never to the draws.
 
 import math
 
+import numpy as np
+
 from ..compiled import kernel, routine
 from ..compiled.reference import by_reference
 from ..energy.appearance import mark_distance, marks_energy
 from ..energy.exclusion import overlap
-from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS, Point
+from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS
 from .chain import Chain, frame_towards, is_inside
+from .fitting import clamp, improve
 from .journal import ACCEPTED, abandon, can_relink, create, decide, destroy, disconnect, drop, lift
 from .moves.exchange import exchange_points, join_cut_or_exchange
-from .moves.refit import fit_gaussian, free_energy, refit, shift, solve_step
+from .moves.refit import free_energy, refit
 from .offers import carried
 from .paths import is_removable
 from .placing import find_near
 from .random import normal_pair, uniform
 from .sweep import list_members
+from .walking import walk
 
 _UNUSUAL = 9.0  # squared distance of a point's marks from those expected
 _LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
@@ -27,26 +31,6 @@ _CONTINUITY = 4.0  # what a track gains when its light no longer jumps
 _UNEXPECTED = 10.0  # and what a point pays that no track is waiting for
 _STIRRED = 3.0  # the temperature that stirring starts from
 _FITS = 4
-
-
-@routine
-def _clamp(chain: Chain, point: Point) -> None:
-    appearance = chain.model.appearance
-    for mark in range(3):
-        point.marks[mark] = min(max(point.marks[mark], appearance.lowest[mark]), appearance.highest[mark])
-    height, width = chain.model.rules.allowed.shape
-    point.y, point.x = min(max(point.y, -0.4), height - 0.6), min(max(point.x, -0.4), width - 0.6)
-
-
-@routine
-def _improve(chain: Chain, index: int) -> float:
-    """One Newton step; return the change of energy within the frame."""
-    fit_gaussian(chain, index)
-    solve_step(chain, 0.9, 0.0)
-    before = lift(chain, index)
-    shift(chain.points[index], chain.scratch.step)
-    _clamp(chain, chain.points[index])
-    return drop(chain, index) - before
 
 
 @routine
@@ -121,11 +105,11 @@ def _divide(chain: Chain, index: int, favour: float) -> None:
         for mark in range(3):
             half.marks[mark] = appearance.mean[mark]
         half.marks[BRIGHTNESS] = light - 2 * half.marks[RADIUS]
-        _clamp(chain, half)
+        clamp(chain, half)
         change += drop(chain, twin if k else index)
     for k in range(2 * _FITS):
         if change < math.inf:
-            change += _improve(chain, twin if k % 2 else index)
+            change += improve(chain, twin if k % 2 else index, 1.0)
     if change < math.inf and change + _alone(chain, index) + _alone(chain, twin) < 0:
         decide(chain, math.inf)
     else:
@@ -160,7 +144,7 @@ def _fuse(chain: Chain, end: int) -> bool:
     destroy(chain, end)
     for _ in range(_FITS):
         if change < math.inf:
-            change += _improve(chain, host)
+            change += improve(chain, host, 1.0)
     if change == math.inf:
         abandon(chain)
         return False
@@ -191,11 +175,16 @@ def _stir(chain: Chain) -> None:
 
 
 @kernel
-def untangle_block(state: Chain, bold: bool) -> None:
+def untangle_block(state: Chain, bold: bool, knobs: np.ndarray) -> None:
     """Unless `bold`, only tidy up: dividing and stirring make mistakes of their own for a later round to mend."""
     chain = by_reference(state)
     list_members(chain)
     block, members = chain.block, chain.scratch.members
+    if knobs[0]:
+        for member in range(block.members):
+            for side in range(2):
+                walk(chain, members[member], side, knobs)
+        return
     for member in range(block.members - 1, -1, -1):
         index = members[member] if member < block.members else NONE
         while index != NONE and _is_plain(chain, index):
@@ -205,7 +194,8 @@ def untangle_block(state: Chain, bold: bool) -> None:
         return
     for member in range(block.members):
         doubt = _looks_double(chain, members[member])
-        if doubt and _is_plain(chain, members[member]):
+        if knobs[12] and doubt and _is_plain(chain, members[member]):
             favour = _CONTINUITY * (doubt - 1) if _is_awaited(chain, members[member]) else -_UNEXPECTED
             _divide(chain, members[member], favour)
-    _stir(chain)
+    if knobs[13]:
+        _stir(chain)

@@ -34,12 +34,12 @@ class Task:
     constraints: Constraints
     start: Tracks | None
 
-    def begin(self, frames: np.ndarray) -> Run:
+    def begin(self, frames: np.ndarray, *, watched: bool = True) -> Run:
         engine = importlib.import_module(ENGINES[self.settings.engine], __package__)
         start = self.start
         if start is not None and start.settings is None:  # a seam's, whose estimates were made under these settings
             start = start.replace(settings=self.settings)
-        return engine.run(Job(frames, self.settings, self.mask, self.constraints, start))
+        return engine.run(Job(frames, self.settings, self.mask, self.constraints, start, watched))
 
     def key(self) -> str:
         """A digest of all that decides the result, but the pixels."""
@@ -81,7 +81,7 @@ def perform(task: Task, frames: np.ndarray, known: Sequence[str] | None = None) 
     if pixels in (known or ()):
         return Outcome(pixels, None)
     tracks = Tracks()
-    with closing(task.begin(frames)) as run:
+    with closing(task.begin(frames, watched=False)) as run:
         for snapshot in run:
             tracks = tracks if snapshot.tracks is None else snapshot.tracks
             if snapshot.done:
