@@ -165,5 +165,10 @@ class Flow:
         return cls(np.zeros((frames, 2, 2, 2)), 1e6)
 
     @property
+    def is_local(self) -> bool:
+        """More than a drift."""
+        return self.pitch < 1e6
+
+    @property
     def fastest(self) -> float:
         return float(np.abs(self.nodes).max(initial=0.0))

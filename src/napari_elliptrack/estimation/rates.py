@@ -10,6 +10,7 @@ from ..sampler.configuration import Configuration
 
 _CHANCE_EVENTS = 0.04  # as a share of the starts or ends
 _CLEAN_FRAMES = 4
+_PARTING = 1.4  # arms that keep their distance were two objects all along
 _SHORTEST_LIFE = 5.0  # below this, a stream of flashes would explain the noise itself
 
 
@@ -25,7 +26,11 @@ def _clean_events(points: np.ndarray, side: int, apart: float) -> int:
             arm = np.where(following == NONE, arm, following)
             clean &= points["twig"][arm, 1 - direction] == NONE
         tips.append(points[arm])
-    return int(np.sum(clean & (np.hypot(tips[0]["y"] - tips[1]["y"], tips[0]["x"] - tips[1]["x"]) > apart)))
+    first, last = (
+        np.hypot(one["y"] - other["y"], one["x"] - other["x"])
+        for one, other in [(points[ends], points[points["link"][stems, 1 - side]]), tips[:2]]
+    )
+    return int(np.sum(clean & (last > apart) & (last > _PARTING * first)))
 
 
 def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
@@ -60,7 +65,7 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
         density=belief * (count + 1) / (area * frames),
         births=belief * (births + 0.5) / (area * (frames - 1)),
         lifetime=lifetime,
-        goes_dark=float(min((blinks + 0.05) / (np.sum(~was_dark) + 100), 0.2)),
+        goes_dark=float(min((blinks + 0.05 / (1 + deaths / 30)) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),
         splits=splits,
         merges=merges,

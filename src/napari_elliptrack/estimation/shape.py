@@ -16,6 +16,7 @@ from .looks import least_crowded
 _SAMPLE = 500
 _RINGS, _WIDEST = 28, 3.5
 _LONGEST_TAIL = 8.0
+_WORTH_A_PROFILE = 3.0  # chi-square, for each object
 
 
 def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np.ndarray]:
@@ -27,7 +28,8 @@ def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np
     pixels_each = 30 * math.exp(2 * float(np.median(points["marks"][lit, 1]))) * shape.tail
     sums = np.zeros((2, _RINGS))
     wide = configuration.model.pixels._replace(support=_WIDEST**2)
-    sum_rings(wide, points, lit[evenly(len(lit), max(3e5 / pixels_each, 50))], _WIDEST, sums)
+    sample = lit[evenly(len(lit), max(3e5 / pixels_each, 50))]
+    sum_rings(wide, points, sample, _WIDEST, sums)
     radius = (np.arange(_RINGS) + 0.5) * _WIDEST / _RINGS
     correction = sums[0] / (sums[1] + 1e-9)
     error = 1 / np.sqrt(sums[1] + 1e-9)
@@ -39,6 +41,9 @@ def learn_profile(configuration: Configuration, shape: Shape) -> tuple[Shape, np
     if not (np.abs(correction) > np.maximum(least, 4 * error)).any():
         return shape, np.zeros(3)
     profile = shape.profile(radius**2) + correction / (1 + (error / 0.03) ** 2)
+    # Fits to noise bend it too, by about one standard error in each object however many there are.
+    if shape.coefficients == GAUSSIAN and correction**2 @ sums[1] < _WORTH_A_PROFILE * len(sample):
+        return shape, np.zeros(3)
     peak = profile.max()
     last = int(np.flatnonzero(profile > peak / 2)[-1])
     if peak < 0.2 or last == _RINGS - 1:

@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..estimation.looks import weaker_score
 from ..estimation.refine import refine_flow, refine_laws, refine_pixels, refine_shape
 from ..estimation.start import populate, sow, typical_score
 from .configuration import Region
-from .parallel import Heat
+from .parallel import NO_BUDS, Heat
 from .posterior import Posterior
 from .pruning import prune
+from .repairs import TIDY, UNTANGLE, WALK
+from .stacking import find_buds
 from .state import State
 from .sweep import Mix
 
@@ -20,7 +20,6 @@ _HOTTEST, _COLDEST = 1.2, 0.25
 _SETTLING_SWEEPS = 10
 _EAGER = Mix(refit=1, birth_death=3, grow_trim=8, join_cut_exchange=3, branch=1, bridge=2, blink=0.2, brighten=0.2)
 _MOST_ROUNDS = 16
-K = dict(regrow="rwsl Gwsl", per=3, sw=1, gt=1, jc=1.5, dr=.3, co=1, short=4, tidy=1)
 _MIXING_SCORE = 5.0  # in standard errors; fainter objects come and go without help
 _LINKING = Mix(join_cut_exchange=3)
 _BRANCHING = Mix(branch=8)  # every loose end a few times, since the cost of events has just been learned
@@ -47,13 +46,14 @@ def plan_for(state: State) -> Plan:
     parameters = state.parameters
     faintness = min((5.0 / weaker_score(state.configuration)) ** 2, 3.5)
     faintness /= 1 + min(parameters.rates.lifetime / 100, 1)  # a long life gathers its evidence
+    open_ends = max(1 / (1 + parameters.rates.lifetime / 400), 0.35)  # and leaves few ends to search from
     crowding = min(parameters.rates.density * math.pi * (2 * state.sigma) ** 2, 0.09)
-    sweeps = K["sw"] * effort * max(24 + 55 * faintness + 400 * crowding, min(5e4 / (count + 1), 100))
+    sweeps = effort * max(open_ends * (24 + 55 * faintness + 400 * crowding), min(5e4 / (count + 1), 100))
     mix = Mix(
         refit=1,
         birth_death=0.1 + 0.25 * faintness,
-        grow_trim=K["gt"] * (2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 3),
-        join_cut_exchange=K["jc"] * (2 + 25 * crowding),
+        grow_trim=(2 + faintness) * min(max(parameters.rates.lifetime / 15, 1), 1.5),
+        join_cut_exchange=3 + 37 * crowding,
         exchange_points=0.3 + 5 * crowding,
         branch=1.0,
         bridge=1.5,
@@ -64,36 +64,24 @@ def plan_for(state: State) -> Plan:
         brighten=0.01,
     )
     return Plan(
-        max(round(K["co"] * 0.45 * sweeps), 4), max(round(K["dr"] * 0.2 * sweeps + 6 * min(effort, 1)), 4), mix, round(K["dr"] * 0.18 * sweeps)
+        max(round(0.38 * sweeps), 4), max(round(0.08 * sweeps + 6 * min(effort, 1)), 4), mix, round(0.14 * sweeps)
     )
 
 
-def untangle(state: State, *, bold: bool = True) -> Iterator[None]:
-    yield from state.sweeper.untangle(bold=bold)
+def untangle(state: State, repair: int = UNTANGLE) -> Iterator[None]:
+    yield from state.sweeper.repair(repair)
     yield from state.sweeper.sweep(_LINKING, Heat())
 
 
-def regrow(state: State, mix: Mix, *, bold: bool = True) -> Iterator[None]:
+def regrow(state: State, mix: Mix, round_: int, *, bold: bool = True) -> Iterator[None]:
+    """Prune, let the sound tracks grow through, and seed the light that is left."""
     seeds = prune(state.configuration, bold=bold)
-    growing = Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, bridge=1)
-    state.sweeper.turn += 1
-    for c in K["regrow"].split()[state.sweeper.turn % len(K["regrow"].split())]:
-        if c == "G":
-            yield from state.sweeper.sweep(growing._replace(refit=1), Heat())
-        if c == "g":
-            yield from state.sweeper.sweep(growing, Heat())
-        if c == "r":
-            yield from state.sweeper.sweep(Mix(refit=1), Heat())
-        if c == "p":
-            seeds = np.vstack([seeds, prune(state.configuration, bold=bold)])
-        if c == "S":
-            yield from populate(state)
-        if c == "w":
-            yield from state.sweeper.untangle(walk=1)
-        if c == "s":
-            yield from sow(state, seeds)
-        if c == "l":
-            yield from state.sweeper.sweep(_LINKING, Heat())
+    # In turns, since the chain's own growth does better in dense crowds, and walking alone elsewhere.
+    growing = Mix(grow_trim=2 * mix.grow_trim, join_cut_exchange=1, bridge=1) if round_ % 2 else Mix()
+    yield from state.sweeper.sweep(growing._replace(refit=1), Heat())
+    yield from state.sweeper.repair(WALK, buds=find_buds(state, round_) if bold else NO_BUDS)
+    yield from sow(state, seeds)
+    yield from state.sweeper.sweep(_LINKING, Heat())
 
 
 def link_seeds(state: State) -> Stage:
@@ -120,22 +108,25 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     if not learning:
         yield from populate(state)
         yield from state.sweeper.sweep(_LINKING, Heat())
-    rounds = min(max(plan.cooling // K["per"], 6), _MOST_ROUNDS, plan.cooling)
-    for round_, sweeps in enumerate(np.array_split(np.arange(plan.cooling), rounds)):
-        mix = plan_for(state).mix if round_ else plan.mix
-        for sweep in sweeps:
-            yield from state.sweeper.sweep(mix, Heat(_HOTTEST ** max(1 - 2 * sweep / plan.cooling, 0)))
+    rounds = min(max(plan.cooling // 3, 6), _MOST_ROUNDS, plan.cooling)
+    last_repair = max(rounds - 3, 0)
+    for round_ in range(rounds):
+        plan = plan_for(state) if round_ and learning else plan
+        sweeps = max((round_ + 1) * plan.cooling // rounds - round_ * plan.cooling // rounds, 1)
+        for sweep in range(sweeps):
+            done = (round_ + sweep / sweeps) / rounds
+            yield from state.sweeper.sweep(plan.mix, Heat(_HOTTEST ** max(1 - 2 * done, 0)))
             state.configuration.label()
-            yield sweep / plan.cooling
-        if learning and state.learning and (len(sweeps) > 2 or round_ % 2 or round_ == rounds // 2):
+            yield done
+        if learning and state.learning and (sweeps > 2 or round_ % 2 or round_ in (0, rounds // 2)):
             _learn(state, round_, rounds)
-        if round_ < 3 * rounds // 4 - 1:
+        if round_ < last_repair:
             if typical_score(state) > _MIXING_SCORE or (round_ == 0 and not learning):
-                yield from regrow(state, mix)
+                yield from regrow(state, plan.mix, round_)
             yield from untangle(state)
-        elif round_ == 3 * rounds // 4 - 1:
-            yield from regrow(state, mix, bold=False)
-            yield from untangle(state, bold=False)
+        elif round_ == last_repair:
+            yield from regrow(state, plan.mix, round_, bold=False)
+            yield from untangle(state, TIDY)
             # Not before: a merge and a split would paper over any mistake at a crossing.
             state.allow_branches(True)
         if state.unweighted and (not learning or round_ >= rounds // 2):
@@ -170,7 +161,7 @@ def settle(state: State, region: Region) -> Iterator[None]:
     for sweep in range(_SETTLING_SWEEPS):
         yield from state.sweeper.sweep(_EAGER, Heat(), [region])
         if sweep % 3 == 1:
-            yield from state.sweeper.untangle([region])
+            yield from state.sweeper.repair(UNTANGLE, [region])
     state.configuration.label()
 
 

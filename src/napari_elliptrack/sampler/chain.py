@@ -21,8 +21,6 @@ BLOCK = np.dtype(
         ("temperature", "f8"),
         ("greedy", "?"),  # refits only go downhill: for the start, not for sampling
         ("distortion", "f8"),  # added to every log Green ratio: 0, but for the negative control of the tests
-        ("longer", "f8"),
-        ("inside", "f8"),
         ("random", "u8"),
         ("members", "i8"),
         ("spare", "i8"),

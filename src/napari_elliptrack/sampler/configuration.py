@@ -14,7 +14,6 @@ from .chain import BLOCK, JOURNAL_SIZE, MOST_NEIGHBOURS, BirthMap, Chain, Grid, 
 from .offers import KINDS, OFFER, WIDEST_WINDOW
 from .probes import draw_points, label_tracks, settle_points, sum_terms
 
-KB = dict(longer=0.55, inside=0.5)
 _NO_SLOTS = np.zeros(0, np.int64)
 
 
@@ -188,7 +187,6 @@ class Configuration:
         block["first_frame"], block["end_frame"] = where.first_frame, where.end_frame
         block["top"], block["bottom"] = max(where.top, -0.5), min(where.bottom, height - 0.5)
         block["temperature"], block["random"], block["spare"] = 1.0, stream, len(spare)
-        block["longer"], block["inside"] = KB["longer"], KB["inside"]
         room = len(self.points) if region else 0
         scratch = Scratch(
             members=np.empty(room, np.int64),

@@ -103,6 +103,7 @@ class _Driver:
         plan = self._stages.plan_for(state)
         yield from self._showing(self._stages.cool(state, plan, learning=learning), 0.15, 0.6)
         while True:
+            plan = self._stages.plan_for(state)
             self._posterior = Posterior(state.configuration)
             drawing = self._stages.draw(state, plan, self._posterior)
             if not (yield from self._showing(drawing, 0.6, 1.0, restartable=True)):

@@ -1,10 +1,12 @@
-"""Move an ellipse downhill inside a move that is still open. For the repairs of the cooling, not for the chain."""
+"""What the repairs share: ways to fit an ellipse within a move that is still open."""
 
 from ..compiled import routine
-from ..energy.points import Point
+from ..energy.appearance import expected_mark
+from ..energy.points import NONE, Point
 from .chain import Chain
-from .journal import drop, lift
+from .journal import can_relink, drop, lift
 from .moves.refit import fit_gaussian, shift, solve_step
+from .paths import is_removable
 
 
 @routine
@@ -17,7 +19,7 @@ def clamp(chain: Chain, point: Point) -> None:
 
 
 @routine
-def improve(chain: Chain, index: int, reshape: float = 1.0) -> float:
+def improve(chain: Chain, index: int, reshape: bool) -> float:
     """One Newton step; return the change of energy within the frame."""
     fit_gaussian(chain, index)
     solve_step(chain, 0.9, 0.0)
@@ -27,3 +29,27 @@ def improve(chain: Chain, index: int, reshape: float = 1.0) -> float:
     shift(chain.points[index], chain.scratch.step)
     clamp(chain, chain.points[index])
     return drop(chain, index) - before
+
+
+@routine
+def is_plain(chain: Chain, index: int) -> bool:
+    """Whether a point's links may simply be cut."""
+    point = chain.points[index]
+    for side in range(2):
+        other = point.link[side]
+        if point.stem[side] != NONE or not can_relink(chain, index, side):
+            return False
+        if other != NONE and (not chain.points[other].visible or chain.points[other].twig[1 - side] != NONE):
+            return False
+    return bool(point.visible and is_removable(chain, index))
+
+
+@routine
+def take_after(chain: Chain, point: Point, neighbour: int) -> None:
+    """Give a point the marks that a neighbour in time, or else the population, predicts."""
+    appearance = chain.model.appearance
+    for mark in range(3):
+        point.marks[mark] = (
+            appearance.mean[mark] if neighbour == NONE else expected_mark(appearance, chain.points[neighbour], mark)
+        )
+    point.angle = point.angle if neighbour == NONE else chain.points[neighbour].angle

@@ -15,14 +15,14 @@ import numpy as np
 from .chain import Chain
 from .configuration import Configuration, Region
 from .journal import ACCEPTED, REJECTED
+from .repairs import repair_block
 from .sweep import Mix, sweep_block
-from .untangling import untangle_block
 
 _SLAB_FRAMES = 20
 _FROZEN_FRAMES = 2  # the energy joins three frames
 _STRIP_GAPS = 8  # a strip is at least this many times as high as the gap beside it
-KN = dict(tries=4, w=0.3, near=5, push=1, fits=4, debt=15, a=2, b=15, favour=0, rn=0, rh=1, divide=1, stir=1)
 _BAND = 8  # rows to a count of the census
+NO_BUDS = np.zeros((0, 3))
 _PATIENCE = 0.1  # seconds between signs of life
 
 
@@ -47,7 +47,6 @@ class Sweeper:
         self._sweeps = 0
         self.outcomes = np.zeros((len(Mix._fields), 3), np.int64)
         self.gained = 0.0
-        self.turn = 0
         self.take_census()
 
     def take_census(self, least: float = 0.0) -> None:
@@ -78,10 +77,10 @@ class Sweeper:
         self.outcomes += outcomes.sum(axis=0)
         self.gained += sum(chain.block["gained"] for chain in chains)
 
-    def untangle(self, regions: list[Region] | None = None, *, bold: bool = True, walk=0) -> Iterator[None]:
+    def repair(self, repair: int, regions: list[Region] | None = None, buds: np.ndarray = NO_BUDS) -> Iterator[None]:
         regions = regions or self._cut(np.random.default_rng([self._seed, self._sweeps]))
         chains = self.chains(regions, [int(self._expected(region) / 2) + 64 for region in regions], Heat(0.1))
-        yield from waiting([self._pool.submit(untangle_block, chain, bold, np.array([walk, *KN.values()], float)) for chain in chains])
+        yield from waiting([self._pool.submit(repair_block, chain, repair, buds) for chain in chains])
 
     def chains(self, regions: list[Region], room: list[int], heat: Heat) -> list[Chain]:
         self._sweeps += 1

@@ -10,7 +10,7 @@ from ..energy.likelihood import Pixels, footprint, linearise, paint, peak_of
 from ..energy.model import is_admissible, track_terms
 from ..energy.points import AFTER, BEFORE, NONE, derive_outline
 from .chain import Chain
-from .placing import find_near, crowding, derive, enlist
+from .placing import crowding, derive, enlist, find_near
 
 
 @kernel

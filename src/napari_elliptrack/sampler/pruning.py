@@ -15,6 +15,7 @@ from ..energy.points import AFTER, BEFORE, BRIGHTNESS, ELONGATION, NONE, RADIUS
 from .configuration import Configuration
 
 _SHORT, _END = 4, 2  # points
+_HANDOVER, _PARASITE = 14, 8  # frames; two tracks that touch for longer are more likely two objects
 _ODD = 0.25  # in logarithms
 
 
@@ -56,11 +57,17 @@ def _at_meetings(configuration: Configuration, alive: np.ndarray) -> np.ndarray:
         end, host = one[stops], other[stops]
         halves = walk(host, 1 - side, _END)[-1] == NONE
         suspect[walk(end[halves], 1 - side, _END - 1)] = suspect[walk(host[halves], 1 - side, _END - 1)] = True
-    label = configuration.points["label"]
+    label, starts = configuration.points["label"], alive[link[alive, BEFORE] == NONE]
     length = np.bincount(label[alive])
     couple, frames = np.unique(label[one] * len(length) + label[other], return_inverse=True, return_counts=True)[1:]
-    parasite = (frames[couple] > 0.8 * length[label[one]]) & (length[label[one]] < 0.8 * length[label[other]])
-    suspect[one[parasite]] = suspect[other[parasite]] = True
+    first = np.zeros(len(length), int)
+    first[label[starts]] = times[starts]
+    (mine, theirs), (my_end, their_end) = (each[label[np.array([one, other])]] for each in (first, first + length))
+    together = np.minimum(my_end, their_end) - np.maximum(mine, theirs)
+    handover = (mine < theirs) & (my_end < their_end) & (together < _HANDOVER)
+    parasite = (together == my_end - mine) & (together < 0.8 * (their_end - theirs)) & (together < _PARASITE)
+    doubled = (handover | parasite) & (frames[couple] > 0.8 * together)
+    suspect[one[doubled]] = suspect[other[doubled]] = True
     return suspect[alive]
 
 

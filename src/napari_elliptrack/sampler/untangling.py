@@ -1,29 +1,22 @@
 """Try one ellipse as two, and two as one, with each version fitted to the pixels before they are compared.
 
-On bright objects the states between are too unlikely for the chain to cross. These steps are not reversible, so they
-belong to the cooling and never to the draws.
+On bright objects the states between are too unlikely for the chain to cross.
 """
 
 import math
 
-import numpy as np
-
-from ..compiled import kernel, routine
-from ..compiled.reference import by_reference
+from ..compiled import routine
 from ..energy.appearance import mark_distance, marks_energy
 from ..energy.exclusion import overlap
 from ..energy.points import AFTER, BEFORE, BRIGHTNESS, NONE, RADIUS
 from .chain import Chain, frame_towards, is_inside
-from .fitting import clamp, improve
-from .journal import ACCEPTED, abandon, can_relink, create, decide, destroy, disconnect, drop, lift
+from .fitting import clamp, improve, is_plain, take_after
+from .journal import ACCEPTED, abandon, create, decide, destroy, disconnect, drop, lift
 from .moves.exchange import exchange_points, join_cut_or_exchange
 from .moves.refit import free_energy, refit
 from .offers import carried
-from .paths import is_removable
 from .placing import find_near
 from .random import normal_pair, uniform
-from .sweep import list_members
-from .walking import walk
 
 _UNUSUAL = 9.0  # squared distance of a point's marks from those expected
 _LINK_COST = 2.5  # what the new point is expected to pay once it is in a track
@@ -31,19 +24,6 @@ _CONTINUITY = 4.0  # what a track gains when its light no longer jumps
 _UNEXPECTED = 10.0  # and what a point pays that no track is waiting for
 _STIRRED = 3.0  # the temperature that stirring starts from
 _FITS = 4
-
-
-@routine
-def _is_plain(chain: Chain, index: int) -> bool:
-    """Whether a point's links may simply be cut."""
-    point = chain.points[index]
-    for side in range(2):
-        other = point.link[side]
-        if point.stem[side] != NONE or not can_relink(chain, index, side):
-            return False
-        if other != NONE and (not chain.points[other].visible or chain.points[other].twig[1 - side] != NONE):
-            return False
-    return bool(point.visible and is_removable(chain, index))
 
 
 @routine
@@ -109,7 +89,7 @@ def _divide(chain: Chain, index: int, favour: float) -> None:
         change += drop(chain, twin if k else index)
     for k in range(2 * _FITS):
         if change < math.inf:
-            change += improve(chain, twin if k % 2 else index, 1.0)
+            change += improve(chain, twin if k % 2 else index, True)
     if change < math.inf and change + _alone(chain, index) + _alone(chain, twin) < 0:
         decide(chain, math.inf)
     else:
@@ -141,10 +121,16 @@ def _fuse(chain: Chain, end: int) -> bool:
     )
     alone = marks_energy(appearance, chain.points, end, NONE) + marks_energy(appearance, chain.points, host, NONE)
     change = -lift(chain, end) - chain.model.weights.threshold - _LINK_COST
+    beyond = chain.points[host].link[AFTER if chain.points[end].link[AFTER] == NONE else BEFORE]
     destroy(chain, end)
+    if beyond != NONE and change < math.inf:  # there the host has the light to itself
+        change -= lift(chain, host)
+        take_after(chain, chain.points[host], beyond)
+        clamp(chain, chain.points[host])
+        change += drop(chain, host)
     for _ in range(_FITS):
         if change < math.inf:
-            change += improve(chain, host, 1.0)
+            change += improve(chain, host, True)
     if change == math.inf:
         abandon(chain)
         return False
@@ -155,7 +141,7 @@ def _fuse(chain: Chain, end: int) -> bool:
 
 
 @routine
-def _stir(chain: Chain) -> None:
+def stir(chain: Chain) -> None:
     """Anneal only the points that touch others, with the effort of a few sweeps: that is where tracks swap."""
     block, members, everyone = chain.block, chain.scratch.members, chain.block.members
     touching, block.members = 3 * math.exp(chain.model.appearance.mean[RADIUS]), 0
@@ -174,28 +160,21 @@ def _stir(chain: Chain) -> None:
                 join_cut_or_exchange(chain)
 
 
-@kernel
-def untangle_block(state: Chain, bold: bool, knobs: np.ndarray) -> None:
-    """Unless `bold`, only tidy up: dividing and stirring make mistakes of their own for a later round to mend."""
-    chain = by_reference(state)
-    list_members(chain)
+@routine
+def fuse_ends(chain: Chain) -> None:
     block, members = chain.block, chain.scratch.members
-    if knobs[0]:
-        for member in range(block.members):
-            for side in range(2):
-                walk(chain, members[member], side, knobs)
-        return
     for member in range(block.members - 1, -1, -1):
         index = members[member] if member < block.members else NONE
-        while index != NONE and _is_plain(chain, index):
+        while index != NONE and is_plain(chain, index):
             before, after = chain.points[index].link[BEFORE], chain.points[index].link[AFTER]
             index = max(before, after) if min(before, after) == NONE and _fuse(chain, index) else NONE
-    if not bold:
-        return
-    for member in range(block.members):
+
+
+@routine
+def divide_doubles(chain: Chain) -> None:
+    members = chain.scratch.members
+    for member in range(chain.block.members):
         doubt = _looks_double(chain, members[member])
-        if knobs[12] and doubt and _is_plain(chain, members[member]):
+        if doubt and is_plain(chain, members[member]):
             favour = _CONTINUITY * (doubt - 1) if _is_awaited(chain, members[member]) else -_UNEXPECTED
             _divide(chain, members[member], favour)
-    if knobs[13]:
-        _stir(chain)

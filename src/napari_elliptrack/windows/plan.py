@@ -51,7 +51,7 @@ def make_plan(shape: tuple[int, int, int], settings: Settings, mask: np.ndarray 
         area = _longest(height, rows, border) * _longest(width, columns, border)
         window = min(settings.longest_window, int(pixels / area))
         if window >= shortest:
-            overlap = min(8, window // 8) or 1
+            overlap = min(8, window // 12) or 1
             count = next(n for n in itertools.count(1) if _longest(frames, n, overlap) <= window)
             counts, margins = (count, rows, columns), (overlap, border, border)
             work = math.prod(size + 2 * m * (n - 1) for size, n, m in zip(region.shape, counts, margins, strict=True))

@@ -18,11 +18,11 @@ def _chance_inside(chain: Chain, anchor: int, side: int) -> float:
     following = chain.points[anchor].link[side]
     if following != NONE and not chain.points[following].visible:
         return 0.5
-    return min(max(chain.block.inside * math.exp(-chain.model.persistence.death), 0.008), 0.1)
+    return min(max(0.5 * math.exp(-chain.model.persistence.death), 0.008), 0.1)
 
 
 @inlined
-def _chance_of_trying(_LONGER: float, inside: float, length: int, joined: bool) -> float:
+def _chance_of_trying(inside: float, length: int, joined: bool) -> float:
     return (inside * (1 - _LONGER) if joined else 1 - inside) * _LONGER**length
 
 
@@ -34,16 +34,16 @@ def grow_or_trim(chain: Chain) -> int:
         return SKIPPED
     inside = _chance_inside(chain, anchor, side)
     joined = uniform(block) < inside
-    allowance = int(math.log(uniform(block)) / math.log(block.longer))
+    allowance = int(math.log(uniform(block)) / math.log(_LONGER))
     length = allowance if joined else points_beyond(chain, anchor, side, min(allowance, LONGEST_PATH))
     end = path_end(chain, anchor, side, length) if length <= min(allowance, LONGEST_PATH) else NONE
     if end == NONE or (chain.points[end].link[side] != NONE) != joined:
         return SKIPPED
-    back = retract(chain, end, side, length, True, False) - math.log(_chance_of_trying(block.longer, inside, length, joined))
+    back = retract(chain, end, side, length, True, False) - math.log(_chance_of_trying(inside, length, joined))
     there, new_length, new_joined = extend(chain, anchor, side, True, 0.0)
     if math.isnan(there):
         return abandon(chain)
     if length == new_length == 0 and not (joined or new_joined) and chain.block.touched == 0:
         return SKIPPED
-    there -= math.log(_chance_of_trying(block.longer, _chance_inside(chain, anchor, side), new_length, new_joined))
+    there -= math.log(_chance_of_trying(_chance_inside(chain, anchor, side), new_length, new_joined))
     return decide(chain, back - there + math.log(block.members / (block.members + new_length - length)))
