@@ -11,29 +11,21 @@ from napari_elliptrack import track
 FRAMES, SIDE = 16, 80
 BYSTANDERS = [(8, 10, 0, 1.5), (70, 66, 0, -1.5)]
 
-KNOWN_FAILURES = {
-    "test_crossing[sampler]": "it breaks both tracks where they meet",
-    "test_clutter[sampler]": "it links flashes",
-    "test_no_objects[sampler-dim]": "it finds tracks in shot noise",
-    "test_no_objects[sampler-uneven]": "it finds tracks on a steep slope of light",
-    "test_one_object_and_no_noise[sampler]": "it finds nothing without noise",
-}
-
-# Where the published energies themselves prefer another answer; docs/methods.md lists these.
-PUBLISHED_LIMITS = {
+# Where the energies themselves prefer another answer; docs/methods.md and docs/model.md list these.
+LIMITS = {
+    "test_clutter[sampler]": "it has no class of flashes, and takes many of them for fast objects",
     "test_crossing[craciun2016]": "hard exclusion makes a crossing a merge and a split",
     "test_moving_objects_only[craciun2016]": "a frame difference is blind to still objects",
     "test_gap[craciun2015]": "two dark frames cost more than a label",
     **{f"test_empty_frames[craciun2015-{kind}]": "the same" for kind in ("noise", "black", "masked")},
     **{f"test_clutter[craciun{year}]": "any link within the top speed saves a label" for year in (2015, 2016)},
     **{f"test_no_objects[craciun{year}-dimmer]": "single photons are not Gaussian noise" for year in (2015, 2016)},
-    "test_no_objects[craciun2016-bleaching]": "two false alarms within reach are a track",
 }
 
 
 @pytest.fixture(params=["sampler", "mht", "tracklets", "craciun2016", "craciun2015"])
 def engine(request, monkeypatch):
-    if reason := (KNOWN_FAILURES | PUBLISHED_LIMITS).get(request.node.name):
+    if reason := LIMITS.get(request.node.name):
         request.applymarker(pytest.mark.xfail(reason=reason))
     if request.param.startswith("craciun"):
         monkeypatch.setitem(globals(), "track", partial(track, preset=request.param))

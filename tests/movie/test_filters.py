@@ -38,7 +38,8 @@ def test_cells_sum_their_pixels_and_ignore_the_padding(shape):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_cells_spread_linearly_from_their_centres(shape):
     cells = noise(-(-np.array(shape) // 5))
-    expected = ndimage.map_coordinates(cells, (np.indices(shape) - 2) / 5, order=1, mode="nearest")
+    straight_on = np.pad(cells, 1, "reflect", reflect_type="odd")
+    expected = ndimage.map_coordinates(straight_on, (np.indices(shape) - 2) / 5 + 1, order=1)
     np.testing.assert_allclose(spread_cells(cells, 5, shape), expected, atol=1e-5)
 
 

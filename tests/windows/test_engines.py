@@ -46,10 +46,10 @@ def test_a_finished_piece_is_freed_without_the_garbage_collector(choice, monkeyp
     track(movie[:8], **choice)  # compiling leaves cycles of its own
     begin, given = Task.begin, []
 
-    def begin_on_a_copy(task, frames):
+    def begin_on_a_copy(task, frames, **options):
         frames = frames.copy()
         given.append(weakref.ref(frames))
-        return begin(task, frames)
+        return begin(task, frames, **options)
 
     monkeypatch.setattr(Task, "begin", begin_on_a_copy)
     gc.disable()

@@ -137,7 +137,7 @@ def reach_of(steps: Steps) -> float:
     def within(share: float, sigma: float) -> float:
         return sigma * math.sqrt(2 * math.log(max((1 - steps.running) * share / _BEYOND_REACH, 1)))
 
-    resting = max(within(1, steps.step), min(within(steps.wide_share, steps.wide_step), 3 * steps.wide_step))
+    resting = max(within(1, steps.step), min(within(steps.wide_share, steps.wide_step), 4 * steps.wide_step))
     return max(resting, steps.speed + 4 * steps.speed_spread if steps.running > 0 else 0, 2.0)
 
 

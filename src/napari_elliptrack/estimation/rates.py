@@ -52,6 +52,7 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
     # Some bridges join one track's end to another's start by chance.
     blinks = max(np.sum(is_dark & ~was_dark) - _CHANCE_EVENTS * deaths, 0)
     blinks = blinks if branching else max(blinks, 0.005 * len(earlier))  # early on, give gaps a chance
+    doubt = 0.05 / (1 + (deaths / 30) ** 2)  # many ends and no gaps say that these objects do not blink
     # Mistakes at crossings look like events too, and would breed more if they were counted.
     apart = PARTED * math.exp(configuration.model.appearance.mean[1])
     ends = np.array([births, deaths])
@@ -65,7 +66,7 @@ def learn_rates(configuration: Configuration, *, branching: bool) -> Rates:
         density=belief * (count + 1) / (area * frames),
         births=belief * (births + 0.5) / (area * (frames - 1)),
         lifetime=lifetime,
-        goes_dark=float(min((blinks + 0.05 / (1 + deaths / 30)) / (np.sum(~was_dark) + 100), 0.2)),
+        goes_dark=float(min((blinks + doubt) / (np.sum(~was_dark) + 100), 0.2)),
         stays_dark=float(np.clip((np.sum(is_dark & was_dark) + 3) / (np.sum(was_dark) + 10), 0.1, 0.6)),
         splits=splits,
         merges=merges,

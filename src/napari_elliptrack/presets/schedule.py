@@ -44,7 +44,7 @@ EVERY_MOVE = Mix(
 )
 _SETTLING_SWEEPS = 12
 _LESSON = 8  # sweeps
-_FIRST_BRANCHING = 1e-3  # an object and frame, until the rates are learned
+_LEAST_BRANCHING = 1e-3  # an object and frame
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def _begin(state: State) -> Iterator[None]:
         yield from keep_the_telling(state, _surveyed(state))
     yield from published.prepare()
     configuration.remove(_surveyed(state))
-    state.learn(rates=replace(state.learned.rates, splits=_FIRST_BRANCHING, merges=_FIRST_BRANCHING))
+    state.learn(rates=replace(state.learned.rates, splits=_LEAST_BRANCHING, merges=_LEAST_BRANCHING))
     state.unweighted, published.started = False, True
     state.refresh_flow()
     fit_marks_in(state)
@@ -136,6 +136,13 @@ def _prune(state: State) -> None:
     configuration.remove(alive[((np.bincount(points["label"], energy) > 0) & ~pinned)[points["label"]]])
 
 
+def _learn_rates(state: State) -> None:
+    """A cold chain seldom makes an event anew, so a rate that fell with their count would never recover."""
+    rates = learn_rates(state.configuration, branching=state.settings.preset == "craciun2016")
+    splits, merges = (max(rate, _LEAST_BRANCHING) for rate in (rates.splits, rates.merges))
+    state.learn(rates=replace(rates, splits=splits, merges=merges))
+
+
 def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
     if not state.published.started:
         yield from _begin(state)
@@ -152,7 +159,7 @@ def cool(state: State, plan: Plan, *, learning: bool) -> Stage:
             _prune(state)
             measure_brightness(state)
             if learning:
-                state.learn(rates=learn_rates(state.configuration, branching=state.settings.preset == "craciun2016"))
+                _learn_rates(state)
             state.update_model()
         state.published.hold_labels(usual=True)
         yield done

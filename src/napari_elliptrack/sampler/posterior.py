@@ -28,6 +28,9 @@ SITE = np.dtype(
         ("y", "f8"),  # means
         ("x", "f8"),
         ("scatter", "f8"),  # the sum of squared distances from the mean
+        ("strides", "f8"),  # and from the draw before, which was here:
+        ("last_y", "f8"),
+        ("last_x", "f8"),
         ("pull_y", "f8"),  # sums: zero on average, and opposite to the draws' chance errors, which they cancel
         ("pull_x", "f8"),
         ("brightness", "f8"),  # sums
@@ -67,6 +70,7 @@ class Posterior:
         self._configuration = configuration
         frames, height, width = configuration.shape
         model = configuration.model
+        self.allowed = model.rules.allowed
         self._stretch = math.log((1 + model.pixels.tail) / 2)
         self.gate = max(1.5 * math.exp(model.appearance.mean[1] + self._stretch / 2), 2.5)
         pitch = math.ceil(3 * self.gate)
@@ -176,9 +180,12 @@ def _add(tally: Tally, index: int) -> None:
     dy, dx = point.y - site.y, point.x - site.x
     site.y += dy / site.draws
     site.x += dx / site.draws
-    site.scatter += 0.0 if tally.cold else dy * (point.y - site.y) + dx * (point.x - site.x)
-    site.pull_y += point.pull_y
-    site.pull_x += point.pull_x
+    if not tally.cold and site.draws > 1:
+        site.scatter += dy * (point.y - site.y) + dx * (point.x - site.x)
+        site.strides += (point.y - site.last_y) ** 2 + (point.x - site.last_x) ** 2
+    site.last_y, site.last_x = point.y, point.x
+    site.pull_y += point.pull_y * (not point.pinned)
+    site.pull_x += point.pull_x * (not point.pinned)
     site.brightness += point.marks[0]
     site.radius += point.marks[1] + tally.stretch / 2
     site.stretch_cos += (point.marks[2] + tally.stretch) * (point.cos**2 - point.sin**2)

@@ -20,6 +20,7 @@ from .posterior import CHOICES, Posterior
 _LIKELY = 0.5
 _LEAST_LINK = 0.15  # a link this rare still beats starting a track where one was always passing through
 _PARTING_FRAMES = 30
+_MOST_CORRELATED = 0.85
 _FORK_FRAMES = 4  # over which the draws may disagree about when a branch left
 
 
@@ -62,8 +63,29 @@ def _site_columns(sites: np.ndarray) -> dict[str, np.ndarray]:
     return {name: sites[name] for name in "tyx"} | _outline(sites["radius"] / sites["draws"], stretch)
 
 
+def _places(sites: np.ndarray, allowed: np.ndarray) -> dict[str, np.ndarray]:
+    """The means less the draws' chance errors, unless that would leave the search mask."""
+    y, x = (
+        np.clip(sites[axis] + sites[f"pull_{axis}"] / sites["draws"], -0.5, length - 0.501)
+        for axis, length in zip("yx", allowed.shape, strict=True)
+    )
+    inside = allowed[(y + 0.5).astype(int), (x + 0.5).astype(int)]
+    return {"y": np.where(inside, y, sites["y"]), "x": np.where(inside, x, sites["x"])}
+
+
+def _position_errors(sites: np.ndarray, draws: int) -> np.ndarray:
+    """A few correlated draws scatter less than their law. How much less follows from how little each one moves."""
+    variance = sites["scatter"] / (2 * np.maximum(sites["fair_draws"] - 1, 1))
+    steady = sites[(sites["fair_draws"] == draws) & (sites["scatter"] > 0)]
+    if not len(steady) or draws < 4:
+        return np.sqrt(variance)
+    correlation, lag = np.linspace(0, _MOST_CORRELATED, 30), np.arange(1, draws)
+    seen = 1 - 2 * correlation[:, None] ** lag @ (1 - lag / draws) / (draws - 1)
+    stride = np.median(steady["strides"] / steady["scatter"]) / 2
+    return np.sqrt(variance / np.interp(-stride, (correlation - 1) / seen, seen))
+
+
 def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable[[np.ndarray], np.ndarray]) -> Answer:
-    _, height, width = posterior._configuration.shape
     kept = posterior.sites["draws"] >= _LIKELY * posterior.draws
     sites, row_of = posterior.sites[kept], np.where(kept, np.cumsum(kept) - 1, NONE)
     earlier, later = row_of[sites["before"].ravel()], np.repeat(np.arange(len(sites)), CHOICES)
@@ -77,13 +99,12 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
         posterior.fair_draws + 0.2
     )
     visible = sites["lit"] >= sites["draws"] / 2
-    columns = _site_columns(sites) | {
-        "y": np.clip(sites["y"] + sites["pull_y"] / sites["draws"], -0.5, height - 0.501),
-        "x": np.clip(sites["x"] + sites["pull_x"] / sites["draws"], -0.5, width - 0.501),
+    columns = _site_columns(sites) | _places(sites, posterior.allowed)
+    columns |= {
         "intensity": contrast(np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]]) * visible,
         "visible": visible,
         "link_probability": probability,
-        "position_error": np.sqrt(sites["scatter"] / (2 * np.maximum(sites["fair_draws"] - 1, 1))),
+        "position_error": _position_errors(sites, posterior.fair_draws),
     }
     return Answer(columns, sites["label"], np.column_stack([earlier[chosen], later[chosen]]))
 

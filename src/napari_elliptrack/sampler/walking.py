@@ -69,9 +69,8 @@ def _centre_of_light(chain: Chain, point: Point) -> tuple[float, float]:
 def _variance_towards(chain: Chain, point: Point, dy: float, dx: float) -> float:
     """Of an ellipse's light, along a vector and times its squared length."""
     along = point.along * (1 + chain.model.pixels.tail) / 2
-    return 0.72 * (
-        (along * (dy * point.sin + dx * point.cos)) ** 2 + (point.across * (dy * point.cos - dx * point.sin)) ** 2
-    )
+    forward, sideways = dy * point.sin + dx * point.cos, dy * point.cos - dx * point.sin
+    return ((along * forward) ** 2 + (point.across * sideways) ** 2) / (2 * math.log(2))
 
 
 @routine
