@@ -15,7 +15,7 @@ from .looks import least_crowded
 
 _SAMPLE, _PLENTY = 3000, 300
 _LEAST_SIGMA = 0.08
-_RAREST = 0.003
+_RAREST, _ALL_RUNNING = 0.003, 0.97
 
 
 def first_steps(configuration: Configuration, radius: float) -> tuple[Steps, np.ndarray]:
@@ -84,6 +84,8 @@ def learn_steps(configuration: Configuration, steps: Steps, kind: str) -> Steps:
     )
     for _ in range(4):
         steps = _improve(steps if kind == "auto" else steps.of_kind(kind), before, after)
+    if steps.running > _ALL_RUNNING:  # the few rests are wrong links, and say nothing of how far a rest may go
+        steps = replace(steps, step=min(steps.step, steps.speed / 2), wide_step=min(steps.wide_step, steps.speed))
     repeats = (before * after).sum(axis=1)
     if kind == "auto" and steps.kind == "brownian" and abs(repeats.sum()) < 0.04 * (after**2).sum():
         # No step repeats the last, so the runs are only fitted to chance.

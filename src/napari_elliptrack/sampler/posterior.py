@@ -72,7 +72,9 @@ class Posterior:
         model = configuration.model
         self.allowed = model.rules.allowed
         self._stretch = math.log((1 + model.pixels.tail) / 2)
-        self.gate = max(1.5 * math.exp(model.appearance.mean[1] + self._stretch / 2), 2.5)
+        self.radius = math.exp(model.appearance.mean[1] + self._stretch / 2)
+        self.step = model.motion.step if model.motion.running < 0.9 else model.motion.turn
+        self.gate = max(1.5 * self.radius, 2.5)
         pitch = math.ceil(3 * self.gate)
         first = np.full((frames, cells_along(height, pitch), cells_along(width, pitch)), NONE, np.int32)
         self._grid = Grid(first, np.zeros(0, np.int32), float(pitch))

@@ -15,6 +15,7 @@ from ..engine import Alternative
 from ..settings import Settings
 from ..tracks import Tracks
 from .configuration import Configuration
+from .confusion import chance_of_confusion
 from .posterior import CHOICES, Posterior
 
 _LIKELY = 0.5
@@ -93,20 +94,21 @@ def pooled_answer(posterior: Posterior, exposure: np.ndarray, contrast: Callable
     order = np.argsort(-share, kind="stable")
     order = order[(earlier[order] != NONE) & (share[order] >= _LEAST_LINK)]
     chosen = order[_choose_links(earlier[order], later[order], sites, posterior.draws)]
-    probability = np.full(len(sites), np.nan)
-    # Short of 0 and 1, as befits a finite number of draws.
-    probability[later[chosen[::-1]]] = (sites["before_draws"].ravel()[chosen[::-1]] + 0.1) / (
-        posterior.fair_draws + 0.2
-    )
     visible = sites["lit"] >= sites["draws"] / 2
     columns = _site_columns(sites) | _places(sites, posterior.allowed)
     columns |= {
         "intensity": contrast(np.exp(sites["brightness"] / sites["draws"]) * exposure[sites["t"]]) * visible,
         "visible": visible,
-        "link_probability": probability,
+        "link_probability": np.full(len(sites), np.nan),
         "position_error": _position_errors(sites, posterior.fair_draws),
     }
-    return Answer(columns, sites["label"], np.column_stack([earlier[chosen], later[chosen]]))
+    links = np.column_stack([earlier[chosen], later[chosen]])
+    # Short of 0 and 1, as befits a finite number of draws.
+    drawn = (sites["before_draws"].ravel()[chosen] + 0.05) / (posterior.fair_draws + 0.1)
+    unconfused = 1 - chance_of_confusion(columns, links, posterior.step, posterior.radius)
+    probability = np.minimum(drawn, unconfused * (posterior.fair_draws + 0.05) / (posterior.fair_draws + 0.1))
+    columns["link_probability"][links[::-1, 1]] = probability[::-1]
+    return Answer(columns, sites["label"], links)
 
 
 def _choose_links(earlier: np.ndarray, later: np.ndarray, sites: np.ndarray, draws: int) -> np.ndarray:

@@ -1,0 +1,29 @@
+"""How likely two close objects are to be mistaken for each other. A few draws seldom show it, so it is worked out."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+_SAME_PACE = 5.0  # standard deviations of a step; links that differ by more are told apart by their motion
+
+
+def chance_of_confusion(columns: dict[str, np.ndarray], links: np.ndarray, step: float, radius: float) -> np.ndarray:
+    """For each (earlier, later) row of `links`. `step` is the standard deviation of a step's random part."""
+    places, error = np.column_stack([columns["y"], columns["x"]]), columns["position_error"]
+    near = 2 * radius + 3 * step
+    tree = KDTree(np.column_stack([columns["t"] * 2 * near, places]), balanced_tree=False)
+    pairs = tree.query_pairs(near, output_type="ndarray")
+    one, other = np.vstack([pairs, pairs[:, ::-1]]).T
+    apart, blur = places[one] - places[other], error[one] + error[other] + 0.1 * radius
+
+    # In one frame, each centre may lie nearer the other object. Errors of touching ellipses have long tails.
+    misplaced = np.bincount(one, np.exp(-np.hypot(*apart.T) / blur), len(places))
+
+    # Between two frames, each may have gone where the other seems to have.
+    following = np.full(len(places), -1)
+    following[links[:, 0]] = links[:, 1]
+    apart_next, variance = places[following[one]] - places[following[other]], step**2 + blur**2
+    rivals = (following[one] >= 0) & (following[other] >= 0) & (following[one] != following[other])
+    rivals &= ((apart_next - apart) ** 2).sum(axis=1) < _SAME_PACE**2 * variance
+    swapped = np.bincount(one, rivals * expit(-(apart * apart_next).sum(axis=1) / variance), len(places))
+    return np.minimum(np.maximum(swapped[links[:, 0]], misplaced[links].sum(axis=1) / 2), 0.5)
