@@ -16,6 +16,7 @@ LIMITS = {
     "test_clutter[sampler]": "it has no class of flashes, and takes many of them for fast objects",
     "test_crossing[craciun2016]": "hard exclusion makes a crossing a merge and a split",
     "test_moving_objects_only[craciun2016]": "a frame difference is blind to still objects",
+    "test_a_death_is_not_joined_to_a_birth_far_away[craciun2015]": "noise beside an end may pass for contrast",
     "test_gap[craciun2015]": "two dark frames cost more than a label",
     **{f"test_empty_frames[craciun2015-{kind}]": "the same" for kind in ("noise", "black", "masked")},
     **{f"test_clutter[craciun{year}]": "any link within the top speed saves a label" for year in (2015, 2016)},

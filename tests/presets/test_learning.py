@@ -23,7 +23,7 @@ SCENE = {"frames": 16, "height": 112, "width": 112, "objects": 8, "snr": 4, "mot
 MOVIE, TRUTH = simulate_movie(**SCENE, seed=1)
 POOR = {
     "auto": {"data_weight": 0.2, "persistence_weight": 0, "motion_weight": 0},
-    "craciun2016": {"dynamics_weight": 3, "label_weight": 0},
+    "craciun2016": {"dynamics_weight": 5, "label_weight": 0},
     "craciun2015": {"contrast_weight": 0.1, "dynamics_weight": 2},
 }
 

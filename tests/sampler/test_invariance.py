@@ -22,7 +22,7 @@ EVERY_MOVE = Mix(*[2.0] * len(Mix._fields))
 
 
 def alone(move):
-    return Mix(**{move: {"birth_death": 20, "grow_trim": 12, "bridge": 40}.get(move, 4)})
+    return Mix(**{move: {"birth_death": 20, "grow_trim": 12, "bridge": 40, "pair": 8}.get(move, 4)})
 
 
 def measured(world, configuration):

@@ -22,7 +22,7 @@ TERMS = ("data", "motion", "persistence", "exclusion", "appearance")
 # A patch of clutter seems to bring fresh evidence in every frame: this much, at 5.5 standard deviations.
 _CLUTTER_EVIDENCE = 15.0
 _SOLID_OVERLAP = 0.5
-_JUMP, _JUMP_SHARE = 0.4, 0.002  # of the fastest flow; of the steps
+_JUMP_SHARE = 0.002  # of the resting steps
 _TABLE_ROWS = 2048
 _BEYOND_REACH = 3e-5  # the share of all steps that a part of the law may lose
 _LEAST_RANGE = (1.0, 0.35, 0.5)  # of each mark about its mean
@@ -138,19 +138,17 @@ def reach_of(steps: Steps) -> float:
         return sigma * math.sqrt(2 * math.log(max((1 - steps.running) * share / _BEYOND_REACH, 1)))
 
     resting = max(within(1, steps.step), min(within(steps.wide_share, steps.wide_step), 4 * steps.wide_step))
-    return max(resting, steps.speed + 4 * steps.speed_spread if steps.running > 0 else 0, 2.0)
+    return max(resting, steps.speed + 4 * steps.speed_spread if steps.running > 0 else 0, 2.5 * steps.jump, 2.0)
 
 
 def _motion(steps: Steps, flow: Flow) -> Motion:
-    # A sudden contraction is missing from the flow until some tracks have crossed it.
-    jump = _JUMP * flow.fastest if flow.is_local else 0.0
-    reach = max(reach_of(steps), 2.5 * jump)
+    reach = reach_of(steps)
     bins_per_pixel = _TABLE_ROWS / (2 * reach)
     distance = (np.arange(_TABLE_ROWS) + 0.5) / bins_per_pixel
     rest = (1 - steps.wide_share) * gaussian(distance, steps.step)
     rest += steps.wide_share * gaussian(distance, steps.wide_step)
-    if jump:
-        rest += _JUMP_SHARE * (gaussian(distance, jump) - rest)
+    if steps.jump:
+        rest += _JUMP_SHARE * (gaussian(distance, steps.jump) - rest)
     turn = (1 - steps.wide_turn_share) * gaussian(distance, steps.turn)
     turn += steps.wide_turn_share * gaussian(distance, steps.wide_turn)
     run = ring(distance, steps.speed, steps.speed_spread)

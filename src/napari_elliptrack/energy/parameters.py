@@ -76,6 +76,7 @@ class Steps:
     running: float = 0.5
     to_run: float = 0.1
     to_rest: float = 0.1
+    jump: float = 0.0  # the width of a few steps more, which the flow misses
 
     @property
     def rest_sigma(self) -> float:

@@ -16,6 +16,7 @@ from .start import faintest_brightness, reshape
 from .steps import learn_steps
 
 _MISFIT_PIXELS = 4e5
+_JUMP = 0.4  # of the fastest flow
 
 
 def _is_neutral(state: State, term: str) -> bool:
@@ -26,6 +27,8 @@ def _is_neutral(state: State, term: str) -> bool:
 def refine_flow(state: State) -> None:
     state.configuration.label()
     state.flow = learn_flow(state.configuration)
+    # A sudden contraction is missing from the flow until some tracks have crossed it.
+    state.learn(steps=replace(state.learned.steps, jump=_JUMP * state.flow.fastest * state.flow.is_local))
     state.refresh_flow()
 
 

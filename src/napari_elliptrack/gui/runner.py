@@ -131,5 +131,6 @@ class Runner(QObject):
             self.state_changed.emit()
         if mail.error is not None:
             self.failed.emit(mail.error)
+            return
         for answer in mail.answers:
             answer()

@@ -44,7 +44,7 @@ EVERY_MOVE = Mix(
 )
 _SETTLING_SWEEPS = 12
 _LESSON = 8  # sweeps
-_LEAST_BRANCHING = 0.01  # an object and frame; much less, and an event would never beat a birth
+_LEAST_BRANCHING = 0.005  # an object and frame; much less, and an event would never beat a birth
 
 
 @dataclass(frozen=True)
