@@ -90,3 +90,10 @@ def test_a_swaying_tissue_lends_its_motion():
     options = FIELD | {"step": 0.5, "flow": 3.0, "objects": 60}
     found = tracked(**options)
     assert found.estimates["step"] < 0.8 and beta(scene(**options)[1], found) > 0.8
+
+
+def test_texture_that_moves_with_the_tissue_is_not_tracked():
+    options = {"frames": 30, "height": 200, "width": 200, "objects": 90, "snr": 4, "step": 0.4}
+    options |= {"flow": 3, "drift": (1.0, -1.5), "texture": 0.2}
+    found = tracked(**options)
+    assert len(paired(scene(**options)[1], found, gate=3)[1]) > 0.95 * len(found.to_dataframe())

@@ -184,7 +184,24 @@ def learn_dimmest(configuration: Configuration, clutter: float) -> float:
         and np.median(level[~moving]) < np.quantile(level[moving], 0.25) - 0.5
     ):
         dimmest = max(dimmest, np.quantile(level[moving], 0.25) - 0.5)
+    if clutter > _CLUTTERED / 2:
+        radius = np.bincount(track, configuration.points["marks"][alive, 1])[length >= 8] / length[length >= 8]
+        dimmest = max(dimmest, _gap_above_haze(level, radius))
     return float(dimmest)
+
+
+def _gap_above_haze(level: np.ndarray, radius: np.ndarray) -> float:
+    """Texture that moves makes tracks too, but a class of their own: much dimmer, and wider. From logs by track."""
+    if len(level) < 20:
+        return -np.inf
+    dim = level < np.quantile(level, [0.05, 0.9]).mean()
+    if min(dim.sum(), (~dim).sum()) < 5:
+        return -np.inf
+    low, high = np.median(level[dim]), np.median(level[~dim])
+    between = np.count_nonzero(np.abs(level - (low + high) / 2) < (high - low) / 6)
+    apart = high - low > math.log(2) and between < 0.25 * min(dim.sum(), (~dim).sum())
+    wider = np.median(radius[dim]) - np.median(radius[~dim]) > math.log(1.3)
+    return float(low + 2 * high) / 3 if apart and wider else -np.inf
 
 
 def _concentration(turns: np.ndarray, weight: np.ndarray) -> float:

@@ -89,13 +89,16 @@ def link_seeds(state: State) -> Stage:
     for round_ in range(3):
         yield from state.sweeper.sweep(_LINKING, Heat(0.5))
         yield from state.sweeper.sweep(_LINKING._replace(refit=1), Heat())
+        yield round_ / 3
         if round_ != 1 or state.flow.fastest > 0:
             refine_flow(state)
         refine_laws(state, rates=False)
         if refine_shape(state):
             yield from state.sweeper.sweep(Mix(refit=2), Heat(0.01, greedy=True))
         if round_ == 2:
+            yield round_ / 3  # a change that is waiting need not wait for the pixels too
             refine_pixels(state)
+            yield round_ / 3
         if round_ > 0:
             yield from untangle(state)
         yield round_ / 3
