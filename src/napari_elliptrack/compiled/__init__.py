@@ -60,12 +60,43 @@ def _jit(function: Callable[..., Any], **options: Any) -> Any:
 
 def _internal(function: Function, **options: bool) -> Function:
     options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    dispatcher = _jit(function, **options)
+    dispatcher = _jit(function, pipeline_class=_ForLinking, **options)
     if hasattr(dispatcher, "get_call_template"):
         # Or each constant argument would compile a copy of its own.
         template = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, kws: template([numba.types.unliteral(a) for a in args], kws)
     return cast(Function, dispatcher)
+
+
+def _new_library(state: Any) -> Any:
+    library = state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
+    library.enable_object_caching()
+    return library
+
+
+class _ForLinking(Compiler):
+    """Leave a routine's optimisation and machine code to the kernels that take it in.
+
+    It is never called on its own, and each level of calls would repeat that work for all the levels below.
+    """
+
+    def define_pipelines(self) -> Any:
+        library = _new_library(self.state)
+
+        def share_and_hollow() -> None:
+            library._shared_module = library._final_module.clone()
+            for module, linkage in [
+                (library._shared_module, "linkonce_odr"),
+                (library._final_module, "available_externally"),
+            ]:
+                for function in module.functions:
+                    if not function.is_declaration and function.linkage in (Linkage.external, Linkage.linkonce_odr):
+                        function.linkage = linkage
+
+        # These are private: if they go, compiling only takes longer.
+        if all(hasattr(library, name) for name in ("_shared_module", "_final_module", "_optimize_final_module")):
+            library._optimize_final_module = share_and_hollow
+        return super().define_pipelines()
 
 
 class _SelfContained(Compiler):
@@ -77,8 +108,7 @@ class _SelfContained(Compiler):
 
     def define_pipelines(self) -> Any:
         state = self.state
-        library = state.library = state.targetctx.codegen().create_library(state.func_id.func_qualname)
-        library.enable_object_caching()
+        library = _new_library(state)
         owner = hashlib.sha256(f"{state.func_id.modname} {library.name} {state.args}".encode()).hexdigest()[:12]
         optimise = getattr(library, "_optimize_final_module", lambda: None)  # private: if it goes, only this is lost
 
