@@ -7,6 +7,14 @@ if sys.platform == "linux" and not (os.environ.get("DISPLAY") or os.environ.get(
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Keep a file on one worker, for its cached movies; and all windows, which share the keyboard focus."""
+    for item in items:
+        folder = item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group(folder if folder == "gui" else f"{folder}-{item.path.stem}"))
+
+
 @pytest.fixture
 def plain_engine(monkeypatch):
     """Put tests/plain_engine.py in the place of every engine."""
