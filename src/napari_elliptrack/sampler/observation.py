@@ -118,11 +118,16 @@ class Observation:
     def scores(self, t: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         """The peak of a round object fitted to the residual at each pixel, in standard errors and as it is."""
         residual, precision = self.residual[t, :, : self.width], self.precision[t, :, : self.width]
-        information = blur(precision, sigma / 2**0.5, mirror=False) + np.float32(1e-20)
-        peak = 2 * blur(residual * precision, sigma, mirror=False) / information
+        peak, per_error = fit_round_objects(residual * precision, precision, sigma)
         if not precision.all():  # among masked pixels the fit is to a far tail, and has no bound
             peak *= blur(precision > 0, sigma / 2**0.5) > 0.4
-        return peak * np.sqrt(np.float32(np.pi * sigma**2) * information), peak
+        return peak * per_error, peak
+
+
+def fit_round_objects(weighted: np.ndarray, precision: np.ndarray, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """From a residual times its precision: the peak fitted at each pixel, and one over its standard error."""
+    information = blur(precision, sigma / 2**0.5, mirror=False) + np.float32(1e-20)
+    return 2 * blur(weighted, sigma, mirror=False) / information, np.sqrt(np.float32(np.pi * sigma**2) * information)
 
 
 def empty_birth_map(shape: tuple[int, int, int], stride: int) -> BirthMap:

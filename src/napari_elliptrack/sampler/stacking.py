@@ -1,6 +1,5 @@
 """Find slow objects that no one frame shows clearly, in the sum of a few residuals that follows the flow."""
 
-import math
 from functools import partial
 
 import numpy as np
@@ -10,7 +9,8 @@ from ..compiled.lanes import WIDTH, load, store
 from ..compiled.reference import by_reference
 from ..energy.model import Model
 from ..energy.motion import flow_at
-from ..movie.filters import blur, find_peaks
+from ..movie.filters import find_peaks
+from .observation import fit_round_objects
 from .parallel import NO_BUDS
 from .state import State
 
@@ -35,9 +35,8 @@ def _stacked_peaks(model: Model, sigma: float, t: int) -> np.ndarray:
     height, width = model.rules.allowed.shape
     padded = np.zeros((2, height, width + WIDTH), np.float32)
     _stack(model, t, padded)
-    sums = padded[..., :width]
-    information = blur(sums[1], sigma / 2**0.5, mirror=False) + np.float32(1e-20)
-    scores = blur(sums[0], sigma, mirror=False) * np.float32(2 * sigma * math.sqrt(math.pi)) / np.sqrt(information)
+    peak, per_error = fit_round_objects(padded[0, :, :width], padded[1, :, :width], sigma)
+    scores = peak * per_error
     rows, columns = find_peaks(scores, _CLEAR)
     order = np.argsort(-scores[rows, columns], kind="stable")
     return np.column_stack(np.broadcast_arrays(t, rows[order], columns[order])).astype(float)

@@ -231,7 +231,8 @@ def bud(chain: Chain, t: int, y: float, x: float) -> None:
         if modes < math.inf and _has_room(chain, end, side):
             modes += _step(chain, end, side)
             first, last = (first, chain.points[end].link[side]) if side else (chain.points[end].link[side], last)
-    if modes == math.inf or modes + pending_change(chain) > -_BUD_EVIDENCE or pending_change(chain) > FORBIDDEN / 2:
+    change = pending_change(chain) if modes < math.inf else math.inf
+    if modes + change > -_BUD_EVIDENCE or change > FORBIDDEN / 2:
         abandon(chain)
         return
     decide(chain, math.inf)
